@@ -1,0 +1,65 @@
+"""Minimise sums of norms at large scale, and prove the answer.
+
+>>> import sumnorms as sn
+>>> result = sn.solve(sn.datasets.rmfl(2, 10, 50, rng=0))
+>>> result.success and result.gap <= 1e-8
+True
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._problems.multifacility import Multifacility
+from ._problems.sum_of_norms import SumOfNorms
+from ._result import Result, Status
+from ._solve import solve
+
+if TYPE_CHECKING:
+    from . import costs, datasets, io, plot, sets
+    from ._applications import convex_clustering, tv_denoise
+    from ._median import geometric_median
+    from ._minimax import minimax_center
+    from ._problems.heron import Heron
+    from ._problems.weber import Weber
+
+__version__ = "0.1.0"
+__all__ = [
+    "Heron",
+    "Multifacility",
+    "Result",
+    "Status",
+    "SumOfNorms",
+    "Weber",
+    "convex_clustering",
+    "costs",
+    "datasets",
+    "geometric_median",
+    "io",
+    "minimax_center",
+    "plot",
+    "sets",
+    "solve",
+    "tv_denoise",
+]
+
+# Loaded on first use, so that a script pays only for what it calls.
+_HOMES = {
+    "Heron": "._problems.heron",
+    "Weber": "._problems.weber",
+    "convex_clustering": "._applications",
+    "geometric_median": "._median",
+    "minimax_center": "._minimax",
+    "tv_denoise": "._applications",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(_HOMES[name], __name__), name)
+    if name in __all__:
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""Numba functions on plain arrays. They trust their indices, which the problems validate."""

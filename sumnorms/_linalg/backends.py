@@ -1,0 +1,75 @@
+"""Factorisations of a symmetric positive definite matrix that is given by its lower triangle."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import blas, lapack
+from scipy.sparse.linalg import splu
+
+from .._types import Array, Indices
+
+
+class Backend(Protocol):
+    """`Dense`, `SuperLU` or `cholmod.Cholmod`."""
+
+    def factor(self, values: Array) -> bool:
+        """Factor the matrix with these stored values; false if it is not positive definite."""
+
+    def solve(self, rhs: Array) -> Array:
+        """Solve with the last factor."""
+
+
+class Dense:
+    """LAPACK's Cholesky. The values are the whole square, by columns."""
+
+    def __init__(self, size: int) -> None:
+        self.lower = np.empty((size, size), order="F")
+
+    def factor(self, values: Array) -> bool:
+        """See `Backend`."""
+        self.lower.T.reshape(-1)[:] = values
+        return bool(lapack.dpotrf(self.lower, lower=True, clean=False, overwrite_a=True)[1] == 0)
+
+    def solve(self, rhs: Array) -> Array:
+        """See `Backend`."""
+        half = blas.dtrsv(self.lower, rhs, lower=True)
+        solution: Array = blas.dtrsv(self.lower, half, lower=True, trans=1, overwrite_x=True)
+        return solution
+
+
+class SuperLU:
+    """SciPy's sparse LU, pivoting on the diagonal. The first factorisation finds the ordering."""
+
+    def __init__(self, indptr: Indices, indices: Indices) -> None:
+        size = indptr.size - 1
+        # Each entry of the full matrix holds 1 + the slot that its value comes from.
+        lower = sp.csc_array((np.arange(1, indices.size + 1), indices, indptr), shape=(size, size))
+        self.source = sp.csc_array(lower + sp.tril(lower, -1).T)
+        self.order: Indices | None = None
+        self.lu: Any = None
+
+    def factor(self, values: Array) -> bool:
+        """See `Backend`."""
+        if self.lu is not None and self.order is None:
+            self.order = np.argsort(self.lu.perm_c)
+            self.source = sp.csc_array(self.source[self.order][:, self.order])
+            self.source.sort_indices()
+        pattern = (self.source.indices.astype(np.intc), self.source.indptr.astype(np.intc))
+        matrix = sp.csc_array((values[self.source.data - 1], *pattern), shape=self.source.shape)
+        ordering = "MMD_AT_PLUS_A" if self.order is None else "NATURAL"
+        try:
+            self.lu = splu(matrix, ordering, diag_pivot_thresh=0, options={"SymmetricMode": True})
+        except RuntimeError:  # an exactly zero pivot
+            return False
+        return bool(self.lu.U.diagonal().min() > 0)
+
+    def solve(self, rhs: Array) -> Array:
+        """See `Backend`."""
+        if self.order is None:
+            return np.asarray(self.lu.solve(rhs))
+        solution = np.empty_like(rhs)
+        solution[self.order] = self.lu.solve(rhs[self.order])
+        return solution

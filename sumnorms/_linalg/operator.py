@@ -1,0 +1,75 @@
+"""What the linear algebra needs to know of a matrix A and of the blocks H."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.blocks import block_multiply
+from .._types import Array, Indices, Sparse
+
+
+class Blocks(NamedTuple):
+    """A symmetric block for each term: ``diag(diagonal) - (left rightᵀ + right leftᵀ) / 2``.
+
+    Each array has one entry a row of A. Every method's Hessian has this form.
+    """
+
+    diagonal: Array
+    left: Array
+    right: Array
+
+    @classmethod
+    def of_diagonal(cls, diagonal: Array) -> Blocks:
+        """Blocks with nothing off the diagonal."""
+        zeros = np.zeros(diagonal.size)
+        return cls(diagonal, zeros, zeros)
+
+    def times(self, starts: Indices, v: Array) -> Array:
+        """``H @ v``."""
+        return block_multiply(starts, self.diagonal, self.left, self.right, v)
+
+
+class Assembly(NamedTuple):
+    """How to add AᵀHA to the stored lower triangle of a matrix."""
+
+    rows: Indices
+    columns: Indices
+    add: Callable[[Blocks, Array, Indices], None]
+    """Takes the blocks, the stored values, and the slot of each (row, column) among them."""
+    border: Callable[[Blocks], list[tuple[float, Array]]] | None = None
+    """The pairs (c, v) of the terms ``c v vᵀ`` that were left out, lest they fill the matrix."""
+
+
+class BlockOperator(ABC):
+    """A matrix A with `size` columns, whose block ``i`` is rows ``starts[i]:starts[i + 1]``."""
+
+    size: int
+    starts: Indices
+
+    @abstractmethod
+    def apply(self, x: Array) -> Array:
+        """``A @ x``, as a new array."""
+
+    @abstractmethod
+    def adjoint(self, y: Array) -> Array:
+        """``A.T @ y``, as a new array."""
+
+    @abstractmethod
+    def gross(self, y: Array) -> Array:
+        """``abs(A).T @ y``: the forces that `adjoint` sums."""
+
+    @abstractmethod
+    def tocsr(self) -> Sparse:
+        """A itself."""
+
+    @abstractmethod
+    def entry_count(self) -> float:
+        """How many entries a sparse `assembly` lists, repeats included. Inf if A is dense."""
+
+    @abstractmethod
+    def assembly(self, dense: bool) -> Assembly:
+        """The plan for a sparse matrix, or for a dense one that is stored by columns."""

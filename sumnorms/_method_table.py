@@ -1,0 +1,60 @@
+"""Which methods exist, and which problems each one takes."""
+
+from __future__ import annotations
+
+import importlib
+from typing import NamedTuple
+
+from ._protocol import CONSTRAINTS, DASK, OPERATOR, OTHER_P, SQUARES, Method, Problem
+
+
+class Entry(NamedTuple):
+    """Where a method lives in `_methods`, the form that it solves, and the features it handles."""
+
+    module: str
+    attribute: str
+    form: str
+    features: tuple[str, ...] = ()
+
+    def load(self) -> Method:
+        """The method. It is imported on first use, which keeps ``import sumnorms`` quick."""
+        module = importlib.import_module(f"._methods.{self.module}", __package__)
+        method: Method = getattr(module, self.attribute)
+        return method
+
+
+# "auto" takes the first entry of a problem's preferred form.
+METHODS = {
+    "primal-dual": Entry(
+        "primal_dual", "PRIMAL_DUAL", "norms", (CONSTRAINTS, OTHER_P, SQUARES, OPERATOR, DASK)
+    ),
+    "weiszfeld": Entry("weiszfeld", "WEISZFELD", "norms", (OPERATOR,)),
+    "n-weiszfeld": Entry("weiszfeld", "N_WEISZFELD", "norms", (OPERATOR,)),
+    "smoothing-newton": Entry("semismooth", "SMOOTHING_NEWTON", "norms", (CONSTRAINTS,)),
+    "semismooth-newton": Entry("semismooth", "SEMISMOOTH_NEWTON", "norms", (CONSTRAINTS,)),
+    "projected-newton": Entry("projected", "PROJECTED_NEWTON", "norms", (CONSTRAINTS, OTHER_P)),
+    "projected-descent": Entry("projected", "PROJECTED_DESCENT", "norms", (CONSTRAINTS, OTHER_P)),
+    "hyperboloid": Entry("hyperboloid", "HYPERBOLOID", "norms"),
+}
+
+
+def choose(problem: Problem, name: str) -> tuple[str, Entry]:
+    """The method that `name` means for `problem`, or an error that lists what would work."""
+    forms = problem._forms()
+    fitting = [
+        key
+        for key, entry in METHODS.items()
+        if entry.form in forms and forms[entry.form].issubset(entry.features)
+    ]
+    if name == "auto":
+        name = next(key for form in forms for key in fitting if METHODS[key].form == form)
+    if name in fitting:
+        return name, METHODS[name]
+    if not isinstance(name, str) or name not in METHODS:
+        fault = f"unknown method {name!r}"
+    elif METHODS[name].form in forms:
+        lacking = " or ".join(sorted(forms[METHODS[name].form] - set(METHODS[name].features)))
+        fault = f"method {name!r} does not take {lacking}"
+    else:
+        fault = f"method {name!r} does not take this {type(problem).__name__} problem"
+    raise ValueError(f"{fault}; for this problem use {', '.join(map(repr, ['auto', *fitting]))}")

@@ -1,0 +1,1 @@
+"""Problems made ready for one solve, and the evidence for their answers."""

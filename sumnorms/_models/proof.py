@@ -1,0 +1,166 @@
+"""The lower bound of a sum of norms, measured on the user's data.
+
+For any y with ``‖y_i‖ ≤ w_i`` in the dual norm, any v, any z that is nonnegative on inequalities,
+and any feasible x*, weak duality gives, with r = A x - b and q = C x - d::
+
+    f(x) - f(x*) ≤ (Σ w ‖r‖ - y·r) + ½‖q - v‖² + z·(G x - h) + e·(x - x*),   e = Aᵀy + Cᵀv - Gᵀz
+
+This is dual (2.6) of Zhou, Toh and Sun, written at x so that nothing large cancels. Each entry of
+the imbalance e is either taken up by a bound, as its multiplier, or charged at the greatest
+distance that x* can be from x.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._cached import cached_property
+from .._protocol import Iterate
+from .._structures.terms import Nearness
+from .._types import EPS, Array, Mask
+from .frame import Dual, Parts
+
+ROUNDINGS = 2 * EPS
+# Only in a location problem is the optimum known to lie within the data. Elsewhere a badly
+# conditioned A can put it further out, so imbalance beyond rounding pays this many times over.
+DOUBT, ROUNDED_IMBALANCE = 1e3, 64 * EPS
+
+
+class Audit(NamedTuple):
+    """The figures of `Evidence`, and the feasible dual point that they belong to."""
+
+    fun: float
+    shortfall: float
+    rounding: float
+    imbalance: float
+    violation: float
+    active: Mask
+    shrink: float
+    """The factor that brings y into its balls; 0 if the bound 0 is the better one."""
+    squares: Array
+    rows: Array
+    on_bounds: Array
+    """The multiplier of each variable's lower bound if positive, and of its upper one if negative."""
+
+
+class Auditor:
+    """Measures on `given`. `working` is the same problem in ``x - origin``, and only gives scales."""
+
+    def __init__(self, given: Parts, working: Parts, origin: Array) -> None:
+        self.given, self.working, self.origin = given, working, origin
+        limits = given.constraints
+        self.confined = (
+            given.terms.points is not None
+            and given.squares is None
+            and (limits is None or bool(limits.is_bound.all()))
+        )
+
+    @cached_property
+    def extent(self) -> float:
+        """How far the data lie from the origin."""
+        squares = self.working.squares
+        if squares is None:
+            return self.working.terms.extent
+        steepest = squares.operator.gross(np.ones(squares.d.size)).max()
+        return max(
+            self.working.terms.extent, np.abs(squares.d).max() / steepest if steepest else 0.0
+        )
+
+    def at_rounding(self, iterate: Iterate) -> bool:
+        """A quick test of whether the iterate's objective or shortfall may be mere rounding."""
+        terms = self.given.terms
+        if iterate.shortfall > 1e-3 * iterate.fun and iterate.fun > 1e-9 * terms.total_weight:
+            return False
+        if iterate.fun <= self._rounding(self.origin + iterate.x):
+            return True
+        return bool(
+            iterate.shortfall <= ROUNDINGS * terms.forces @ (np.abs(iterate.x) + self._grain)
+        )
+
+    @cached_property
+    def _grain(self) -> float:
+        terms = self.given.terms
+        return min(self.extent, terms.moment / terms.total_weight)
+
+    def _rounding(self, x: Array) -> float:
+        terms, squares = self.given.terms, self.given.squares
+        rounding = ROUNDINGS * (terms.moment + float(terms.forces @ np.abs(x)))
+        if squares is not None:
+            blur = np.abs(squares.misfit(x)) + 4 * ROUNDINGS * np.abs(squares.d).max(initial=0.0)
+            sizes = float(squares.operator.gross(blur) @ np.abs(x) + blur @ np.abs(squares.d))
+            rounding += ROUNDINGS * sizes
+        return rounding
+
+    def reach(self, x: Array, fun: float) -> Array:
+        """How far each coordinate of an optimum can be from the working point `x`."""
+        largest = float(np.abs(x).max())
+        reach = np.full(x.size, largest + max(largest, self.extent))
+        if self.confined:
+            # A move of t changes the residual of each of the facility's anchors by t.
+            return np.fmin(reach, 2 * fun / self.given.terms.holds)
+        return reach
+
+    def charge(self, x: Array, fun: float, imbalance: Array, forces: Array | None = None) -> Array:
+        """What each entry of the imbalance costs the bound, at the working point `x`."""
+        size = np.abs(imbalance)
+        if not self.confined:
+            forces = self.given.terms.forces if forces is None else forces
+            size += DOUBT * np.maximum(size - ROUNDED_IMBALANCE * forces, 0.0)
+        return np.asarray(size * self.reach(x, fun))
+
+    def audit(self, x: Array, dual: Dual, near: Nearness) -> Audit:
+        """Measure `x`, which is in the given coordinates and within its bounds."""
+        terms, squares, limits = self.given
+        norms, pairing, largest, net, active = terms.measure(x, dual.terms, near)
+        shrink = 1 / max(1.0, largest)
+        fun, shortfall, rounding = norms, norms - shrink * pairing, self._rounding(x)
+        net *= shrink
+        forces, v, z = terms.forces, np.empty(0), np.empty(0)
+        violation = trespass = 0.0
+        if squares is not None:
+            q = squares.misfit(x)
+            v = shrink * (q if dual.squares is None else dual.squares)
+            fun += 0.5 * float(q @ q)
+            shortfall += 0.5 * float((q - v) @ (q - v))
+            net += squares.operator.adjoint(v)
+            assert self.working.squares is not None
+            forces = forces + squares.operator.gross(np.abs(v) + np.abs(self.working.squares.d))
+        if limits is not None:
+            z = np.zeros(limits.h.size) if dual.rows is None else shrink * dual.rows
+            z[limits.equalities :] = np.maximum(z[limits.equalities :], 0.0)
+            z[limits.is_bound] = 0.0
+            if not limits.is_bound.all():
+                slack, blur = limits.slack(x), ROUNDINGS * limits.sizes(x)
+                excess = limits.excess(slack)
+                shortfall += float(z @ slack)
+                trespass, rounding = float(np.abs(z) @ excess), rounding + float(np.abs(z) @ blur)
+                net -= limits.operator.adjoint(z)
+                forces = forces + limits.operator.gross(np.abs(z))
+                assert self.working.constraints is not None
+                violation = self.working.constraints.violation(
+                    x - self.origin, np.maximum(excess - 2 * blur, 0.0), fun / terms.total_weight
+                )
+        costs, on_bounds = self.charge(x - self.origin, fun, net, forces), np.zeros(x.size)
+        if limits is not None:
+            distance = np.where(net > 0, x - limits.lower, limits.upper - x)
+            # Within reach, a bound's multiplier costs no more than the charge, and leaves no doubt.
+            taken = distance * np.abs(net) <= np.maximum(costs, EPS * fun / x.size)
+            taken |= distance <= np.abs(x - self.origin).max() + self.extent
+            on_bounds[taken], costs[taken] = net[taken], (distance * np.abs(net))[taken]
+            net[taken] = 0.0
+        # A point that trespasses may be below the optimum; that must be within the gap too.
+        shortfall = max(shortfall + float(costs.sum()), trespass)
+        imbalance = float(np.abs(net).max() / forces.max()) if net.any() else 0.0
+        if not shortfall < fun or fun <= rounding:
+            shrink, shortfall, imbalance = 0.0, fun, 0.0
+            v, z, on_bounds, rounding = (
+                np.zeros(v.size),
+                np.zeros(z.size),
+                np.zeros(x.size),
+                self._rounding(x),
+            )
+        return Audit(
+            fun, shortfall, rounding, imbalance, violation, active, shrink, v, z, on_bounds
+        )

@@ -1,0 +1,1 @@
+"""What is minimised: the user's data, validated once."""

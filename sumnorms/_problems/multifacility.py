@@ -1,0 +1,217 @@
+"""New facilities tied to existing ones and to each other."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, LinearConstraint
+
+from .._checks import finite_array, finite_matrix, read_only, shaped_like
+from .._kernels.graph import SAME_LINK, list_links
+from .._kernels.jit import dimension
+from .._kernels.smoothed import merit_table
+from .._models.build import location_model
+from .._protocol import CONSTRAINTS, OTHER_P, Model, Problem, Settings
+from .._structures.graph import Graph
+from .._structures.table import TILE, list_terms
+from .._structures.terms import Terms
+from .._types import Array, Indices, Sparse
+from .limits import any_limit, check_bounds, check_constraints
+from .sum_of_norms import SumOfNorms, check_p
+
+MOST_NAMED = 10
+
+
+def _list_links(links: Any, new: int) -> tuple[Indices, Indices, Array]:
+    """Each linked pair once, in the order of the upper triangle's rows."""
+    if links is None:
+        return np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
+    links = finite_matrix(links, "links", nonnegative=True, keep_order=True)
+    if links.shape != (new, new):
+        raise ValueError(
+            f"links must have shape {(new, new)}, a row and a column for each row of weights, "
+            f"but has shape {links.shape}"
+        )
+    if isinstance(links, np.ndarray):
+        head, tail, weights, clash = list_links(read_only(links))
+    else:
+        head, tail, weights, clash = _list_sparse_links(links, new)
+    if clash >= 0:
+        i, k = divmod(clash, new)
+        raise ValueError(
+            f"links[{i}, {k}] is {links[i, k]} but links[{k}, {i}] is {links[k, i]}; "
+            "give each pair in one triangle, or equally in both"
+        )
+    return head, tail, weights
+
+
+def _list_sparse_links(links: Sparse, new: int) -> tuple[Indices, Indices, Array, int]:
+    rows, columns = np.repeat(np.arange(new), np.diff(links.indptr)), links.indices.astype(np.intp)
+    if np.all(rows < columns):
+        return rows, columns, links.data, -1
+    apart = rows != columns
+    keys = (np.minimum(rows, columns) * new + np.maximum(rows, columns))[apart]
+    order = np.lexsort((-links.data[apart], keys))
+    keys, weights = keys[order], links.data[apart][order]
+    first = np.diff(keys, prepend=-1) > 0
+    clashes = keys[~first & (-np.diff(weights, prepend=0) > SAME_LINK * weights)]
+    return keys[first] // new, keys[first] % new, weights[first], clashes[0] if clashes.size else -1
+
+
+class Multifacility(Problem):
+    """Minimise ``Σ weights[i, j] ‖x[i] - points[j]‖ + Σ_{i<k} links[i, k] ‖x[i] - x[k]‖``.
+
+    Parameters
+    ----------
+    points : array_like, shape (existing, d)
+    weights : array_like or sparse matrix, shape (new, existing)
+        Nonnegative. A C-contiguous float64 array is not copied, so do not change it afterwards.
+    links : array_like or sparse matrix, shape (new, new), optional
+        Nonnegative. A pair may be given in either triangle, or equally in both, and counts once.
+    p : float or array_like
+        From 1 to ``inf``, for all terms or for each, in the order of `to_sum_of_norms`.
+    bounds : scipy.optimize.Bounds, optional
+        Its limits broadcast against ``x``, which has shape (new, d).
+    constraints : scipy.optimize.LinearConstraint or a list of them
+        They act on ``x.ravel()``.
+
+    Examples
+    --------
+    The shortest network that joins the corners of a rectangle has two junctions:
+
+    >>> import sumnorms as sn
+    >>> corners = [[0, 0], [0, 1], [2, 0], [2, 1]]
+    >>> problem = sn.Multifacility(corners, [[1, 1, 0, 0], [0, 0, 1, 1]], [[0, 1], [0, 0]])
+    >>> sn.solve(problem).x.round(3)
+    array([[0.289, 0.5  ],
+           [1.711, 0.5  ]])
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        weights: Any,
+        links: Any = None,
+        *,
+        p: ArrayLike = 2,
+        bounds: Bounds | None = None,
+        constraints: LinearConstraint | Sequence[LinearConstraint] = (),
+    ) -> None:
+        self.points = finite_array(points, "points").copy()
+        if self.points.ndim != 2 or not self.points.shape[1]:
+            raise ValueError(
+                f"points must have shape (existing, d), but has shape {self.points.shape}"
+            )
+        self.weights: Any = finite_matrix(weights, "weights", nonnegative=True, keep_order=True)
+        new, existing = self.weights.shape
+        if existing != len(self.points):
+            raise ValueError(
+                f"weights must have a column for each of the {len(self.points)} points, "
+                f"but has shape {self.weights.shape}"
+            )
+        if not (new and existing):
+            raise ValueError(f"weights has shape {self.weights.shape}, so the problem has no terms")
+        self._shape = (new, self.points.shape[1])
+        self._links = _list_links(links, new)
+        self.p = check_p(p, self._count() if np.ndim(p) else 0)
+        self.bounds = check_bounds(bounds, self._shape)
+        self.constraints = check_constraints(constraints, new * self._shape[1])
+        self._warn_of_loose_facilities()
+
+    def _count(self) -> int:
+        anchors = self.weights.nnz if sp.issparse(self.weights) else np.count_nonzero(self.weights)
+        return int(anchors) + self._links[2].size
+
+    def _warn_of_loose_facilities(self) -> None:
+        if sp.issparse(self.weights):
+            tied = np.diff(self.weights.indptr) > 0
+        else:
+            tied = self.weights[:, 0] > 0
+            tied = tied if tied.all() else self.weights.max(axis=1) > 0
+        if tied.all():
+            return
+        from scipy.sparse.csgraph import connected_components  # slow to import, and rarely needed
+
+        count, labels = connected_components(self.links, directed=False)
+        loose = np.flatnonzero(np.bincount(labels, tied, count)[labels] == 0)
+        if loose.size:
+            names = ", ".join(map(str, loose[:MOST_NAMED]))
+            names += f" and {loose.size - MOST_NAMED} more" if loose.size > MOST_NAMED else ""
+            subject = f"facility {names} is" if loose.size == 1 else f"facilities {names} are"
+            warnings.warn(
+                f"{subject} tied to no existing point, directly or through links, "
+                "so the objective does not fix the position",
+                stacklevel=3,
+            )
+
+    @property
+    def links(self) -> Sparse:
+        """The links, as the upper triangle of a CSR matrix."""
+        head, tail, weights = self._links
+        return sp.csr_array((weights, (head, tail)), shape=(self._shape[0],) * 2)
+
+    def __repr__(self) -> str:
+        new, d = self._shape
+        return f"<Multifacility: {new} new and {len(self.points)} existing facilities in {d}-D>"
+
+    def _link_terms(self) -> Terms:
+        head, tail, weights = self._links
+        offsets = np.zeros(head.size * self._shape[1])
+        return Terms(Graph(head, tail, *self._shape), offsets, weights, np.atleast_1d(self.p))
+
+    def objective(self, x: ArrayLike) -> float:
+        """The value at `x`, whether or not it is feasible."""
+        flat, links = shaped_like(x, "x", self._shape).flatten(), self._link_terms()
+        if (
+            isinstance(self.weights, np.ndarray)
+            and self.weights.size > TILE
+            and np.all(self.p == 2)
+        ):
+            # Too large to list. A power of two keeps the squares in range, exactly.
+            length = np.ldexp(0.5, np.frexp(max(abs(flat).max(), abs(self.points).max()))[1])
+            table = (
+                dimension(self._shape[1]),
+                read_only(self.weights),
+                self.points.ravel() / length,
+            )
+            anchors = float(length) * merit_table(*table, flat / length, 0.0)[1]
+            return anchors + Terms(links.operator, links.b, links.weights).objective(flat)
+        return list_terms(self.weights, self.points, links).objective(flat)
+
+    def to_sum_of_norms(self) -> SumOfNorms:
+        """The same problem in ``x.ravel()``, with A in CSR form.
+
+        The terms are the nonzero weights row by row, ``x[i] - points[j]``, and then the nonzero
+        links of the upper triangle row by row, ``x[i] - x[k]``. A result's ``dual`` and ``active``
+        follow this order. Within a row of a CSR matrix with unsorted indices, it is the stored
+        order, that of ``weights.data``.
+        """
+        terms, limits = list_terms(self.weights, self.points, self._link_terms()), self.bounds
+        if not terms.weights.size:
+            raise ValueError("all weights and links are zero, so there are no terms to list")
+        return SumOfNorms(
+            terms.operator.tocsr(),
+            terms.b,
+            self._shape[1],
+            weights=terms.weights,
+            p=self.p,
+            bounds=None if limits is None else Bounds(limits.lb.ravel(), limits.ub.ravel()),
+            constraints=self.constraints,
+        )
+
+    def _forms(self) -> Mapping[str, frozenset[str]]:
+        features = {
+            CONSTRAINTS: any_limit(self.bounds, self.constraints),
+            OTHER_P: self._shape[1] > 1 and np.any(self.p != 2),
+        }
+        return {"norms": frozenset(name for name, present in features.items() if present)}
+
+    def _model(self, form: str, settings: Settings) -> Model:
+        return location_model(
+            self.points, self.weights, self._link_terms(), self.bounds, self.constraints, settings
+        )

@@ -1,0 +1,145 @@
+"""The general problem."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, LinearConstraint
+from scipy.sparse.linalg import LinearOperator
+
+from .._checks import finite_array, finite_matrix, one_each, real_array, reject, shaped_like
+from .._kernels.blocks import block_norms
+from .._models.build import matrix_model
+from .._protocol import CONSTRAINTS, OPERATOR, OTHER_P, SQUARES, Model, Problem, Settings
+from .._types import Array, Indices
+from .limits import any_limit, check_bounds, check_constraints
+
+
+def check_p(p: ArrayLike, count: int) -> float | Array:
+    """One exponent for all terms, or an array with one for each."""
+    exponents = real_array(p, "p")
+    reject("p", exponents, ~(exponents >= 1), "at least 1")
+    return one_each(exponents, "p", count, "terms") if exponents.ndim else float(exponents)
+
+
+def _check_sizes(sizes: ArrayLike, rows: int) -> Indices:
+    given = finite_array(sizes, "sizes")
+    reject("sizes", given, (given < 1) | (given != np.floor(given)), "positive integers")
+    if given.ndim > 1:
+        raise ValueError(f"sizes must be a scalar or a vector, but has shape {given.shape}")
+    if given.ndim == 0:
+        if rows % given:
+            raise ValueError(f"sizes={given:g} does not divide the {rows} rows of A")
+        return np.full(rows // int(given), int(given), np.intp)
+    if given.sum() != rows:
+        raise ValueError(f"sizes sum to {given.sum():g}, but A has {rows} rows")
+    return given.astype(np.intp)
+
+
+def _check_system(matrix: Any, vector: Any, names: tuple[str, str]) -> tuple[Any, Array]:
+    if not isinstance(matrix, LinearOperator):
+        matrix = finite_matrix(matrix, names[0])
+    elif np.dtype(matrix.dtype).kind == "c":
+        raise ValueError(f"{names[0]} must be real, not complex")
+    vector = finite_array(vector, names[1])
+    if vector.shape not in ((matrix.shape[0],), (matrix.shape[0], 1)):
+        raise ValueError(
+            f"{names[1]} must have one entry for each of the {matrix.shape[0]} rows of "
+            f"{names[0]}, but has shape {vector.shape}"
+        )
+    return (matrix.copy() if isinstance(matrix, np.ndarray) else matrix), vector.flatten()
+
+
+class SumOfNorms(Problem):
+    """Minimise ``Σ weights[i] ‖(A @ x - b)[block i]‖_p``, plus ``½‖C @ x - d‖²``.
+
+    Parameters
+    ----------
+    A : array_like, sparse matrix or LinearOperator, shape (rows, n)
+    b : array_like, shape (rows,)
+    sizes : int or array_like of int
+        Block ``i`` is the next ``sizes[i]`` rows.
+    weights : float or array_like, optional
+        Nonnegative, one a block. The default is 1.
+    p : float or array_like
+        From 1 to ``inf``, for all blocks or for each.
+    squares : (C, d), optional
+        A dense or sparse matrix with ``n`` columns, and a vector.
+    bounds : scipy.optimize.Bounds, optional
+    constraints : scipy.optimize.LinearConstraint or a list of them
+
+    Examples
+    --------
+    A line through four points, by least absolute deviations, ignores the outlier:
+
+    >>> import sumnorms as sn
+    >>> A = [[1, 0], [1, 1], [1, 2], [1, 3], [1, 4]]
+    >>> sn.solve(sn.SumOfNorms(A, [1, 3, 50, 7, 9], sizes=1)).x.round(5)
+    array([1., 2.])
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        b: ArrayLike,
+        sizes: ArrayLike,
+        *,
+        weights: ArrayLike | None = None,
+        p: ArrayLike = 2,
+        squares: tuple[Any, ArrayLike] | None = None,
+        bounds: Bounds | None = None,
+        constraints: LinearConstraint | Sequence[LinearConstraint] = (),
+    ) -> None:
+        self.A, self.b = _check_system(A, b, ("A", "b"))
+        rows, n = self.A.shape
+        if not (rows and n):
+            lacking = "variables" if rows else "terms"
+            raise ValueError(f"A has shape {self.A.shape}, so the problem has no {lacking}")
+        self.sizes = _check_sizes(sizes, rows)
+        weights = finite_array(1.0 if weights is None else weights, "weights", nonnegative=True)
+        self.weights: Array = one_each(weights, "weights", self.sizes.size, "blocks")
+        self.p = check_p(p, self.sizes.size)
+        self.squares = None if squares is None else self._check_squares(squares)
+        self.bounds = check_bounds(bounds, (n,))
+        self.constraints = check_constraints(constraints, n)
+
+    def _check_squares(self, squares: Any) -> tuple[Any, Array]:
+        if not isinstance(squares, (tuple, list)) or len(squares) != 2:
+            raise TypeError("squares must be a pair (C, d)")
+        if isinstance(squares[0], LinearOperator):
+            raise TypeError("squares: C must be a dense or sparse matrix, not a LinearOperator")
+        C, d = _check_system(squares[0], squares[1], ("squares C", "squares d"))
+        if C.shape[1] != self.A.shape[1]:
+            raise ValueError(f"squares C has {C.shape[1]} columns, but A has {self.A.shape[1]}")
+        return C, d
+
+    def __repr__(self) -> str:
+        return f"<SumOfNorms: {self.sizes.size} terms, {self.A.shape[1]} variables>"
+
+    def objective(self, x: ArrayLike) -> float:
+        """The value at `x`, whether or not it is feasible."""
+        x = shaped_like(x, "x", self.A.shape[1:])
+        starts = np.r_[0, np.cumsum(self.sizes)]
+        fun = float(self.weights @ block_norms(starts, self.A @ x - self.b, np.atleast_1d(self.p)))
+        if self.squares is not None:
+            misfit = self.squares[0] @ x - self.squares[1]
+            fun += 0.5 * float(misfit @ misfit)
+        return fun
+
+    def _forms(self) -> Mapping[str, frozenset[str]]:
+        features = {
+            CONSTRAINTS: any_limit(self.bounds, self.constraints),
+            OTHER_P: np.any((self.p != 2) & (self.sizes > 1)),
+            SQUARES: self.squares is not None,
+            OPERATOR: isinstance(self.A, LinearOperator),
+        }
+        return {"norms": frozenset(name for name, present in features.items() if present)}
+
+    def _model(self, form: str, settings: Settings) -> Model:
+        return matrix_model(
+            self.A, self.b, self.sizes, self.weights, np.atleast_1d(self.p), self.squares,
+            self.bounds, self.constraints, settings,
+        )  # fmt: skip

@@ -1,0 +1,134 @@
+"""What the one loop, the methods and the problems know of each other.
+
+A `Problem` holds the user's data. For one solve it makes a `Model`: the same problem in the form
+and units that a method wants. A `Method` is a generator of `Iterate`s. It never decides that it
+has succeeded: the loop asks the model for `Evidence`, and `_certificate.verdict` judges that.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from ._certificate import Evidence
+from ._result import Status
+from ._threads import Pool
+from ._types import Array
+
+# Features of a problem that only some methods handle, in the words of the error message.
+CONSTRAINTS, OTHER_P, SQUARES = "constraints", "p other than 2", "squares"
+OPERATOR, DASK = "a LinearOperator", "Dask arrays"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The validated arguments of `solve` that models and methods may read."""
+
+    x0: ArrayLike | None = None
+    tol: float = 1e-8
+    linear_solver: str = "auto"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    pool: Pool = field(default_factory=Pool)
+
+
+class Iterate(NamedTuple):
+    """One point of a method's path, in the model's units. Its `x` is never written again."""
+
+    x: Array
+    fun: float
+    shortfall: float
+    """The method's cheap figure for ``fun - lower bound``: inf if it has none yet, and NaN if the
+    problem admits none."""
+    dual: Callable[[], Any]
+    """Makes the dual point for `Model.examine`; called only when a proof is attempted."""
+    violation: float = 0.0
+    """How far the constraints are from holding, relative to their scale."""
+    durable: bool = True
+    """Whether `dual` still gives this iterate's dual point after the method has moved on."""
+    extra: Callable[[], dict[str, Any]] = dict
+    """Further fields for the result."""
+
+
+class Halt(NamedTuple):
+    """Why a method's generator ended by itself."""
+
+    reason: str
+    status: Status = Status.STALLED
+
+
+Path: TypeAlias = Generator[Iterate, None, Halt]
+"""A method's iterates. The first is the starting point, iteration 0."""
+
+
+class Option(NamedTuple):
+    """A method's option: its default, a test of a value, and the words for what passes."""
+
+    default: Any
+    accepts: Callable[[Any], bool]
+    expected: str
+
+    @classmethod
+    def choice(cls, *values: Any) -> Option:
+        """One of `values`; the first is the default."""
+        return cls(values[0], lambda value: value in values, " or ".join(map(repr, values)))
+
+    @classmethod
+    def positive(cls, default: float | None) -> Option:
+        """A finite number above zero."""
+        return cls(default, lambda value: 0 < value < float("inf"), "a positive number")
+
+
+class Method(NamedTuple):
+    """An algorithm, as `solve` sees it."""
+
+    run: Callable[[Any, Settings], Path]
+    maxiter: int
+    options: Mapping[str, Option] = {}
+
+
+class Model(ABC):
+    """A problem made ready for one solve."""
+
+    unit: float = 1.0
+    """The user's objective is `unit` times the model's."""
+
+    @property
+    def linear_solver(self) -> str:
+        """The back end that has really run."""
+        return "none"
+
+    @abstractmethod
+    def to_user(self, x: Array) -> Array:
+        """A new array with the user's shape and units."""
+
+    @abstractmethod
+    def examine(self, iterate: Iterate) -> Evidence:
+        """Measure an iterate and its dual point on the user's data, trusting neither."""
+
+    def promising(self, iterate: Iterate, tol: float) -> bool:
+        """Whether `examine` is worth its cost."""
+        return iterate.shortfall <= tol * iterate.fun and iterate.violation <= tol
+
+    def conflict(self) -> str | None:
+        """Words that name contradictory constraints, if they are proved to be so."""
+        return None
+
+
+class Problem(ABC):
+    """Something to minimise."""
+
+    @abstractmethod
+    def objective(self, x: ArrayLike) -> float:
+        """The value at `x`, whether or not it is feasible."""
+
+    @abstractmethod
+    def _forms(self) -> Mapping[str, frozenset[str]]:
+        """The forms that fit, the preferred one first, each with the features a method needs."""
+
+    @abstractmethod
+    def _model(self, form: str, settings: Settings) -> Model:
+        """The model in one of `_forms`."""

@@ -1,0 +1,78 @@
+"""What every solve returns."""
+
+from __future__ import annotations
+
+import enum
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+HISTORY = np.dtype([("fun", np.float64), ("gap", np.float64), ("seconds", np.float64)])
+
+
+class Status(enum.IntEnum):
+    """How a solve ended. Only ``OPTIMAL`` and ``STATIONARY`` count as success.
+
+    Attributes
+    ----------
+    OPTIMAL
+        A feasible dual point proves ``gap <= tol``.
+    STATIONARY
+        The problem admits no lower bound, and the least subgradient at ``x`` vanishes.
+    MAXITER, TIME_LIMIT
+        The limit was reached first.
+    STALLED
+        The method could make no more progress.
+    INFEASIBLE
+        The constraints contradict each other.
+    STOPPED
+        The callback, or a paper's own stopping test, ended the solve before the proof.
+    """
+
+    OPTIMAL = 0
+    STATIONARY = 1
+    MAXITER = 2
+    TIME_LIMIT = 3
+    STALLED = 4
+    INFEASIBLE = 5
+    STOPPED = 6
+
+
+class Result(OptimizeResult):
+    """An answer and its proof.
+
+    Attributes
+    ----------
+    x, fun, nit, message
+        As in SciPy. ``fun`` is the true, unsmoothed objective at ``x``.
+    status : Status
+    success : bool
+        True for ``OPTIMAL`` and ``STATIONARY`` only.
+    method, linear_solver : str
+        What really ran.
+    lower_bound, gap : float
+        No feasible point does better than ``lower_bound``, and
+        ``gap = (fun - lower_bound) / fun``. Both are NaN where no bound exists.
+    dual : ndarray
+        The proof. For a sum of norms it has one entry a residual row, and block ``i`` has dual
+        norm at most ``weights[i]``. For `Weber` and `Heron` it has one row a term.
+    marginals : OptimizeResult
+        ``lower`` and ``upper``, shaped like ``x``, and ``constraints``, an array for each: the
+        derivatives of the optimum by each limit, as in `scipy.optimize.linprog`. A binding lower
+        limit has a positive marginal and a binding upper limit a negative one. ``squares`` is the
+        multiplier of ``C @ x - d``.
+    active : ndarray of bool
+        Whether each term vanishes: an estimate, exact after a successful polish.
+    history : structured ndarray
+        ``fun``, ``gap`` and ``seconds``, a row an iteration.
+    """
+
+    def __repr__(self) -> str:
+        shown = ("status", "message", "fun", "gap", "nit", "method", "linear_solver", "x")
+        with np.printoptions(threshold=8, edgeitems=2):
+            values = {name: self[name] for name in shown if name in self}
+            texts = {name: str(getattr(value, "name", value)) for name, value in values.items()}
+        indent = "\n" + " " * 15
+        return "\n".join(
+            f"{name:>13}: " + text.replace("\n", indent) for name, text in texts.items()
+        )

@@ -1,0 +1,1 @@
+"""The layouts of a sum of norms: a matrix, a graph, or a dense table of weights."""
