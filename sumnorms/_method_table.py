@@ -35,6 +35,11 @@ METHODS = {
     "projected-newton": Entry("projected", "PROJECTED_NEWTON", "norms", (CONSTRAINTS, OTHER_P)),
     "projected-descent": Entry("projected", "PROJECTED_DESCENT", "norms", (CONSTRAINTS, OTHER_P)),
     "hyperboloid": Entry("hyperboloid", "HYPERBOLOID", "norms"),
+    "radial-newton": Entry("radial_newton", "RADIAL_NEWTON", "weber", (DASK,)),
+    "radial-descent": Entry("radial_descent", "RADIAL_DESCENT", "weber", (DASK,)),
+    "heron-newton": Entry("heron_newton", "HERON_NEWTON", "heron"),
+    "mm": Entry("mm", "MM", "heron"),
+    "subgradient": Entry("subgradient", "SUBGRADIENT", "heron"),
 }
 
 
