@@ -76,6 +76,12 @@ class NormModel(Model):
         return x if FAR * spread < np.abs(x).max() < np.inf else np.zeros(self.size)
 
     @cached_property
+    def working_auditor(self) -> Auditor:
+        """The certificate's arithmetic in working coordinates, for a method's own estimates."""
+        working = self.auditor.working
+        return Auditor(working, working, np.zeros(self.size)) if self.origin.any() else self.auditor
+
+    @cached_property
     def terms(self) -> Terms:
         """The terms in working coordinates, one by one."""
         return self.layout.expanded()

@@ -26,6 +26,7 @@ ROUNDINGS = 2 * EPS
 # Only in a location problem is the optimum known to lie within the data. Elsewhere a badly
 # conditioned A can put it further out, so imbalance beyond rounding pays this many times over.
 DOUBT, ROUNDED_IMBALANCE = 1e3, 64 * EPS
+EXACTLY = Nearness(0.0, 0.0, 0.0)
 
 
 class Audit(NamedTuple):
@@ -110,7 +111,7 @@ class Auditor:
             size += DOUBT * np.maximum(size - ROUNDED_IMBALANCE * forces, 0.0)
         return np.asarray(size * self.reach(x, fun))
 
-    def audit(self, x: Array, dual: Dual, near: Nearness) -> Audit:
+    def audit(self, x: Array, dual: Dual, near: Nearness = EXACTLY) -> Audit:
         """Measure `x`, which is in the given coordinates and within its bounds."""
         terms, squares, limits = self.given
         norms, pairing, largest, net, active = terms.measure(x, dual.terms, near)
