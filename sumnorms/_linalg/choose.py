@@ -1,11 +1,21 @@
-"""Which back end solves a given system."""
+"""Which back end solves a given system, and whether its factor would fit in memory."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import spilu
+
+from .._kernels.fill import factor_entries
+from .._types import Indices, Sparse
 from . import cholmod
 from .direct import DirectSystem, Layout
+from .incomplete import MatrixFree
+from .iterative import IterativeSystem
+from .memory import fits, require_memory
 from .operator import BlockOperator
 from .system import NormalSystem
 
@@ -15,22 +25,92 @@ ALWAYS_DENSE = 100
 DENSE_FILL = 0.15
 # Above this size, repeated entries are merged before the triangle is believed to be that full.
 TRUST_COUNT = 1000
+# Peak bytes: for an entry of the dense square (the matrix and its factor), for a listed entry while
+# the sparse pattern is found, and for an entry of L. SuperLU holds L and U, and the last ones too.
+DENSE_BYTES, PATTERN_BYTES, FACTOR_BYTES = 16, 56, {"cholmod": 16, "superlu": 56}
+# So many of the widest blocks of a dense A can stay outside a sparse matrix, in its border.
+BORDERED = 100
+ALTERNATIVE = "linear_solver='iterative', which needs no such factor"
 
 
 def normal_system(operators: Sequence[BlockOperator], linear_solver: str) -> NormalSystem:
-    """The system ``Σ AᵀHA`` with the named back end, or the fastest one for "auto"."""
-    if linear_solver == "cholmod":
-        cholmod.require()
+    """The system ``Σ AᵀHA`` with the named back end, or for "auto" the fastest one that fits."""
+    if linear_solver == "iterative" or isinstance(operators[0], MatrixFree):
+        return IterativeSystem(operators)
+    if linear_solver == "dense":
+        return _dense(operators)
     if linear_solver != "auto":
-        return DirectSystem(operators, linear_solver, Layout(operators, linear_solver == "dense"))
+        if linear_solver == "cholmod":
+            cholmod.require()
+        return _sparse(operators, linear_solver, _pattern(operators, linear_solver))
+    try:
+        return _fastest_direct(operators)
+    except MemoryError:
+        pass
+    return IterativeSystem(operators)
+
+
+def _fastest_direct(operators: Sequence[BlockOperator]) -> DirectSystem:
     size = operators[0].size
     full = DENSE_FILL * size * (size + 1) / 2
     if size > ALWAYS_DENSE:
         entries = sum(operator.entry_count() for operator in operators)
-        if entries < full or (size > TRUST_COUNT and entries < size * size):
+        promising = entries < full or (size > TRUST_COUNT and entries < size * size)
+        if promising and fits(PATTERN_BYTES * entries):
             layout = Layout(operators, dense=False)
             if layout.count < full:
-                return DirectSystem(
-                    operators, "cholmod" if cholmod.library() else "superlu", layout
-                )
+                return _sparse(operators, "cholmod" if cholmod.library() else "superlu", layout)
+    return _dense(operators)
+
+
+def _require(need: float, name: str) -> None:
+    require_memory(need, f"linear_solver={name!r}", ALTERNATIVE)
+
+
+def _dense(operators: Sequence[BlockOperator]) -> DirectSystem:
+    _require(DENSE_BYTES * operators[0].size ** 2, "dense")
     return DirectSystem(operators, "dense", Layout(operators, dense=True))
+
+
+def _listed_entries(operator: BlockOperator) -> float:
+    if (count := operator.entry_count()) < np.inf:
+        return count
+    widths = np.diff(operator.tocsr().indptr).astype(float)
+    widths = np.sort(np.maximum.reduceat(widths, operator.starts[:-1]))[:-BORDERED]
+    return float(widths @ (widths + 1) / 2)
+
+
+def _pattern(operators: Sequence[BlockOperator], name: str) -> Layout:
+    _require(PATTERN_BYTES * sum(map(_listed_entries, operators)), name)
+    return Layout(operators, dense=False)
+
+
+def _sparse(operators: Sequence[BlockOperator], name: str, layout: Layout) -> DirectSystem:
+    """The fill is counted only if a full triangle would not fit."""
+    if fits(FACTOR_BYTES[name] * layout.size * (layout.size + 1) / 2):
+        return DirectSystem(operators, name, layout)
+    shape = (layout.size, layout.size)
+    lower = sp.csc_array((np.ones(layout.count, bool), layout.indices, layout.indptr), shape)
+    pattern = sp.csc_array(lower + lower.T)
+    indptr, indices = pattern.indptr.astype(np.intp), pattern.indices.astype(np.intp)
+
+    def need(order: Indices) -> float:
+        return FACTOR_BYTES[name] * float(factor_entries(indptr, indices, order.astype(np.intp)))
+
+    # A band ordering takes no time, and minimum degree does better than it on all but bands.
+    if not fits(need(reverse_cuthill_mckee(pattern, symmetric_mode=True))):
+        _require(need(_minimum_degree(layout, pattern)), name)
+    return DirectSystem(operators, name, layout)
+
+
+def _minimum_degree(layout: Layout, pattern: Sparse) -> Indices:
+    """The order of the pivots, without the factor."""
+    if cholmod.library():
+        return cholmod.Cholmod(layout.indptr, layout.indices, mode="simplicial").permutation()
+    # SciPy offers SuperLU's ordering only with a factor, so it is asked for one that keeps nothing.
+    identity = sp.csc_matrix(pattern, dtype=float)
+    identity.data[:] = 0.0
+    identity.setdiag(1.0)
+    options = {"SymmetricMode": True}
+    made = spilu(identity, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", options=options)
+    return np.argsort(made.perm_c)

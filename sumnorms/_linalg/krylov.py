@@ -8,6 +8,9 @@ import numpy as np
 
 from .._types import Array
 
+# The numbers that may be spent on remembering directions: 32 MB.
+MEMORY = 2**22
+
 
 def conjugate_gradients(
     multiply: Callable[[Array], Array],
@@ -15,27 +18,45 @@ def conjugate_gradients(
     rhs: Array,
     rtol: float,
     maxiter: int,
+    remember: bool = False,
 ) -> tuple[Array, Array]:
     """The iterate with the least residual, and that residual.
 
     SciPy's ``cg`` returns its last iterate, which on a singular matrix can be far from its best.
     The search starts at the preconditioner's own answer.
+
+    Rounding makes the method find each outlying eigenvalue again and again. To `remember`
+    prevents that: new directions are kept conjugate to the first ones, as many as fit in `MEMORY`.
     """
     x = precondition(rhs)
     residual = rhs - multiply(x)
     best, least, target = (x, residual), np.linalg.norm(residual), rtol * np.linalg.norm(rhs)
     direction, energy = np.zeros(rhs.size), 1.0
+    room, kept = min(maxiter, rhs.size, MEMORY // (2 * rhs.size)) if remember else 0, 0
+    directions, products = np.empty((2, room, rhs.size))
     for _ in range(maxiter):
         if not least > target:
             break
+        if kept:
+            # What rounding has let back into the residual is solved for once more.
+            missed = directions[:kept] @ residual
+            x, residual = x + missed @ directions[:kept], residual - missed @ products[:kept]
         smoothed = precondition(residual)
         energy, previous = float(residual @ smoothed), energy
         direction = smoothed + energy / previous * direction
+        if kept:
+            direction -= (products[:kept] @ direction) @ directions[:kept]
         product = multiply(direction)
         curvature = float(direction @ product)
         if not (curvature > 0 and energy > 0):
             break
-        x, residual = x + energy / curvature * direction, residual - energy / curvature * product
+        length = float(residual @ direction) / curvature
+        x, residual = x + length * direction, residual - length * product
         if (size := np.linalg.norm(residual)) < least:
             best, least = (x, residual), size
+        if kept < room:
+            directions[kept], products[kept] = direction / curvature**0.5, product / curvature**0.5
+            kept += 1
+        if kept == rhs.size:  # they span the space, and no direction is conjugate to them all
+            kept, direction = 0, np.zeros(rhs.size)
     return best

@@ -1,0 +1,126 @@
+"""The preconditioner of the iterative solver: ``L Lᵀ ≈ Σ AᵀHA`` with few entries a column.
+
+Near a coincidence a term is many orders of magnitude stiffer than the rest. A diagonal scaling
+then pins both of its ends, although they are free to move together. Here each column keeps its
+largest entries, so the stiff terms are the ones that are factored exactly.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._kernels.incomplete import backward, forward, incomplete_cholesky
+from .._types import Array, Indices, Sparse
+from .memory import fits
+from .operator import BlockOperator, Blocks
+
+FIRST_ROOM = 16
+# While it is made, an entry of L has a value and three indices; the last factor is still held.
+ENTRY_BYTES = 48
+# Lifts of the diagonal, relative to it. The least covers the rounding of a column's sum.
+LEAST_LIFT, LIFT_GROWTH = 2.0**-48, 32.0
+# So few long rows are left out altogether: each costs one Krylov step, however stiff it is.
+FEW_ROWS = 30
+
+
+class MatrixFree(BlockOperator):
+    """An operator that is known by its products, and offers what it can to the preconditioner."""
+
+    @abstractmethod
+    def known_rows(self) -> Sparse:
+        """A in CSR form, with the rows that are not known left empty."""
+
+    @abstractmethod
+    def hidden_diagonal(self, stiffness: Array) -> Array:
+        """An estimate of what the other rows add to the diagonal of ``Aᵀ diag(stiffness) A``."""
+
+
+def _arrays(matrix: Sparse) -> tuple[Indices, Indices, Array]:
+    return matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
+
+
+class IncompleteFactor:
+    """L has at most `room` entries below each pivot. It is `complete` if nothing was left out."""
+
+    def __init__(self, operators: Sequence[BlockOperator]) -> None:
+        self.operators, self.size = operators, operators[0].size
+        self.room, self.lift, self.complete = min(FIRST_ROOM, self.size), LEAST_LIFT, False
+        self._arrange()
+
+    def _arrange(self) -> None:
+        """Set aside the rows, and uncouple the blocks, that are too long for the room."""
+        parts = [A.known_rows() if isinstance(A, MatrixFree) else A.tocsr() for A in self.operators]
+        matrix = sp.csr_array(sp.vstack(parts, format="csr") if parts[1:] else parts[0])
+        widths = np.diff(matrix.indptr)
+        long = widths > 2 * self.room
+        self.long_rows = np.flatnonzero(long)
+        self.long_squares = None
+        if self.long_rows.size > FEW_ROWS:
+            self.long_squares = matrix[self.long_rows].power(2).T
+        if self.long_rows.size:
+            kept, indptr = np.repeat(~long, widths), np.r_[0, np.cumsum(widths * ~long)]
+            matrix = sp.csr_array((matrix.data[kept], matrix.indices[kept], indptr), matrix.shape)
+        self.by_row, self.by_column = _arrays(matrix), _arrays(matrix.tocsc())
+        sizes = np.concatenate([np.diff(A.starts) for A in self.operators])
+        self.uncoupled = bool(sizes.max() > 2 * self.room)
+        if self.uncoupled:
+            large = sizes > 2 * self.room
+            sizes = np.repeat(np.where(large, 1, sizes), np.where(large, sizes, 1))
+        ends = np.cumsum(sizes)
+        self.spans = np.repeat(ends - sizes, sizes), np.repeat(ends, sizes)
+
+    def factor(self, blocks: Sequence[Blocks]) -> None:
+        """Make L for these blocks, one `Blocks` an operator."""
+        H = Blocks(*map(np.concatenate, zip(*blocks, strict=True))) if blocks[1:] else blocks[0]
+        extra = np.zeros(self.size)
+        if self.long_squares is not None:
+            extra += self.long_squares @ (H.diagonal - H.left * H.right)[self.long_rows]
+        for A, own in zip(self.operators, blocks, strict=True):
+            if isinstance(A, MatrixFree):
+                extra += A.hidden_diagonal(own.diagonal - own.left * own.right)
+        self.lift = max(LEAST_LIFT, self.lift / LIFT_GROWTH**0.5)
+        while True:
+            made = incomplete_cholesky(
+                self.by_row,
+                self.by_column,
+                self.spans,
+                tuple(H),
+                extra.copy(),
+                self.lift,
+                self.room,
+            )
+            self.arrays, dropped = made[:-1], made[-1]
+            if dropped >= 0:
+                break
+            if self.lift > 1:
+                raise np.linalg.LinAlgError("the matrix is not positive semidefinite")
+            self.lift *= LIFT_GROWTH
+        self.cramped = bool(dropped or self.long_rows.size or self.uncoupled)
+        self.complete = not (self.cramped or extra.any())
+
+    def can_grow(self) -> bool:
+        """Whether more room would make a better factor, and leave half of the memory free."""
+        need = ENTRY_BYTES * 2 * self.room * self.size
+        return self.cramped and self.room < self.size and fits(2 * need)
+
+    def grow(self) -> None:
+        """Double the room for the next `factor`."""
+        self.room = min(2 * self.room, self.size)
+        if self.long_rows.size or self.uncoupled:
+            self._arrange()
+
+    def forward(self, rhs: Array) -> Array:
+        """``L⁻¹ rhs``."""
+        return forward(*self.arrays, rhs)
+
+    def backward(self, rhs: Array) -> Array:
+        """``L⁻ᵀ rhs``."""
+        return backward(*self.arrays, rhs)
+
+    def solve(self, rhs: Array) -> Array:
+        """``(L Lᵀ)⁻¹ rhs``."""
+        return self.backward(self.forward(rhs))

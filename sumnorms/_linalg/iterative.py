@@ -1,0 +1,80 @@
+"""Normal equations that are never formed: Krylov steps on products with A, H and Aᵀ."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsmr
+
+from .._types import EPS, Array
+from .incomplete import IncompleteFactor
+from .krylov import conjugate_gradients
+from .operator import BlockOperator, Blocks
+from .system import NormalSystem
+
+# The certificate charges a leftover up to a thousand times over, and it must stay below the gap.
+MARGIN = 1e-4
+FINEST_RTOL = 1e-14
+# After this many steps, plus the room, a factor of twice the room is cheaper than going on.
+PATIENCE = 100
+# With a complete factor the steps only undo its lift.
+REFINE_STEPS = 12
+MOST_STEPS = 2000
+
+
+class IterativeSystem(NormalSystem):
+    """Conjugate gradients, or LSMR, with a preconditioner that grows only when they are slow."""
+
+    name = "iterative"
+
+    def __init__(self, operators: Sequence[BlockOperator]) -> None:
+        super().__init__(operators)
+        self.preconditioner = IncompleteFactor(self.operators)
+        self.steps = 0
+        """Products with the matrix so far."""
+
+    def factor(self, blocks: Sequence[Blocks]) -> None:
+        """See `NormalSystem`."""
+        self.blocks = list(blocks)
+        self.preconditioner.factor(self.blocks)
+
+    def _multiply(self, x: Array) -> Array:
+        self.steps += 1
+        pairs = zip(self.operators, self.blocks, strict=True)
+        return self._net([H.times(A.starts, A.apply(x)) for A, H in pairs])
+
+    def _patience(self) -> int:
+        L = self.preconditioner
+        return REFINE_STEPS if L.complete else PATIENCE + L.room if L.can_grow() else MOST_STEPS
+
+    def solve(self, rhs: Array, rtol: float = 0.0) -> Array:
+        """See `NormalSystem`."""
+        L, rtol = self.preconditioner, max(MARGIN * rtol, FINEST_RTOL)
+        while True:
+            before, patience = self.steps, self._patience()
+            x, self.leftover = conjugate_gradients(
+                self._multiply, L.solve, rhs, rtol, patience, remember=not L.complete
+            )
+            if self.steps - before <= patience or not L.can_grow():
+                return x
+            L.grow()
+            L.factor(self.blocks)
+
+    def least_squares(self, matrix: LinearOperator, y: Array, rtol: float) -> Array:
+        """Minimise ``‖matrix @ x - y‖`` by LSMR, where ``matrixᵀ matrix`` is the system's own."""
+        L = self.preconditioner
+
+        def product(z: Array) -> Array:
+            self.steps += 1
+            return np.asarray(matrix.matvec(L.backward(z)))
+
+        scaled = LinearOperator(
+            matrix.shape, product, lambda v: L.forward(matrix.rmatvec(v)), dtype=np.float64
+        )
+        # LSMR compares the gradient with the residual, which hardly falls here, not with its start.
+        start = np.linalg.norm(scaled.rmatvec(y))
+        if not start > 0:
+            return np.zeros(self.size)
+        atol = max(MARGIN * rtol * start / np.linalg.norm(y), EPS)
+        return L.backward(lsmr(scaled, y, atol=atol, btol=0, conlim=0, maxiter=self._patience())[0])
