@@ -1,0 +1,1 @@
+"""The Heron problem, made ready for a solve."""

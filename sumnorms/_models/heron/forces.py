@@ -1,0 +1,61 @@
+"""Solve ``(H + damping) h = force`` for a positive semidefinite H that is known by its products.
+
+H may be singular, and where sets touch its eigenvalues differ by more than the precision.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._types import EPS, Array
+from ...sets._family import norm
+
+Product = Callable[[Array], Array]
+
+# Eigenvalues below this share of the largest have lost half their digits, and are measured again.
+FAINT = 1e-8
+# Conjugate gradients keep every residual; this bounds their memory and their time.
+MOST_STEPS = 400
+ACCURACY = 1e-10
+
+
+def _eigenpairs(product: Product, basis: Array) -> tuple[Array, Array]:
+    """Those of H within the span of the rows of `basis`, with a vector a row."""
+    matrix = np.array([product(row) for row in basis]) @ basis.T
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    return values, vectors.T @ basis
+
+
+def solve_dense(product: Product, force: Array, damping: float, noise: float) -> Array:
+    """By eigenvectors. Along a faint one, a force below `noise` moves nothing."""
+    values, vectors = _eigenpairs(product, np.eye(force.size))
+    faint = values <= FAINT * values[-1]
+    if faint.any():
+        values[faint], vectors[faint] = _eigenpairs(product, vectors[faint])
+    parts = vectors @ force
+    parts[faint & (np.abs(parts) <= noise)] = 0.0
+    stiffness = np.abs(values) + damping
+    return np.divide(parts, stiffness, out=np.zeros(force.size), where=stiffness > 0) @ vectors
+
+
+def solve_iterative(product: Product, force: Array, damping: float, noise: float) -> Array:
+    """By conjugate gradients, with the residuals kept orthogonal so that the steps are finite."""
+    h, residual, size = np.zeros(force.size), force, norm(force)
+    direction, target = force, max(ACCURACY * size, noise)
+    seen = np.empty((min(force.size, MOST_STEPS), force.size))
+    for k in range(len(seen)):
+        if size <= target:
+            break
+        image = product(direction) + damping * direction
+        curvature = max(direction @ image, EPS * damping * (direction @ direction))
+        if not curvature > 0:
+            break
+        seen[k], step = residual / size, size**2 / curvature
+        h += step * direction
+        residual = residual - step * image
+        residual -= (seen[: k + 1] @ residual) @ seen[: k + 1]
+        previous, size = size, norm(residual)
+        direction = residual + (size / previous) ** 2 * direction
+    return h

@@ -1,0 +1,172 @@
+"""One point, as near as possible to many convex sets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._cached import cached_property
+from .._checks import finite_array, one_each, shaped_like
+from .._models.heron.model import HeronModel
+from .._protocol import Model, Problem, Settings
+from .._types import Array, Indices
+from ..sets import Point, _Set
+from ..sets._custom import Customs
+from ..sets._family import Family, Stack
+from ..sets._kinds import Points
+
+
+def _is_built_in(kind: type) -> bool:
+    # A subclass may project differently, so it counts as the user's own.
+    return issubclass(kind, _Set) and kind.__module__ == _Set.__module__
+
+
+def _label(index: int) -> str:
+    return f"sets[{index}]" if index >= 0 else "region"
+
+
+def _common_dimension(members: Iterable[tuple[int, Any]]) -> int | None:
+    """Check that each member is a set, and that those that state a dimension agree."""
+    first, dim = 0, None
+    for index, member in members:
+        if not callable(getattr(member, "project", None)) or isinstance(member, type):
+            raise TypeError(
+                f"{_label(index)} must be a set from sumnorms.sets or an object with a project "
+                f"method, not {type(member).__name__}"
+            )
+        stated = getattr(member, "dim", None)
+        if stated != dim and isinstance(stated, (int, np.integer)):
+            if dim is not None:
+                raise ValueError(
+                    f"all sets must have the same dimension, but {_label(first)} has {dim} "
+                    f"and {_label(index)} has {stated}"
+                )
+            first, dim = index, int(stated)
+    return dim
+
+
+def _weights(weights: ArrayLike | None, count: int) -> Array:
+    given = finite_array(1.0 if weights is None else weights, "weights", nonnegative=True)
+    if not given.any() and given.size:
+        raise ValueError("weights must not all be zero: every point would be optimal")
+    return one_each(given, "weights", count, "sets")
+
+
+class Heron(Problem):
+    """Minimise ``Σ weights[i] dist(x, sets[i])`` over ``x`` in `region`.
+
+    Parameters
+    ----------
+    sets : iterable
+        Closed convex sets: those of `sumnorms.sets`, or any objects with ``project(x)``. The
+        answer is proved if these have ``support(y)`` too. If no set has a ``dim`` attribute, the
+        dimension is that of ``x0``. Do not change a set afterwards.
+    weights : float or array_like, shape (len(sets),), optional
+        Nonnegative, and not all zero.
+    region : set, optional
+        The default is the whole space.
+
+    Examples
+    --------
+    Heron's own problem, the shortest way between two points that touches a line:
+
+    >>> import sumnorms as sn
+    >>> ends = [sn.sets.Point([0, 1]), sn.sets.Point([4, 2])]
+    >>> result = sn.solve(sn.Heron(ends, region=sn.sets.Hyperplane([0, 1], 0)))
+    >>> result.x.round(3), round(result.fun, 6)
+    (array([1.333, 0.   ]), 5.0)
+    """
+
+    def __init__(
+        self, sets: Iterable[Any], weights: ArrayLike | None = None, *, region: Any = None
+    ) -> None:
+        if not isinstance(sets, Iterable):
+            raise TypeError(f"sets must be a list of sets, not one {type(sets).__name__}")
+        members = tuple(sets)
+        if not members:
+            raise ValueError("sets must hold at least one set")
+        self.__dict__["sets"], self.region = members, region
+        self.weights = _weights(weights, len(members))
+        extra = [] if region is None else [(-1, region)]
+        self._dim = _common_dimension([*enumerate(members), *extra])
+        self._points: Array | None = None
+        if all(type(member) is Point for member in members):
+            self._points = np.array([member.x for member in members])
+
+    @cached_property
+    def sets(self) -> tuple[Any, ...]:
+        """The sets, in the order given."""
+        assert self._points is not None
+        return tuple(map(Point, self._points))
+
+    def __repr__(self) -> str:
+        space = "" if self._dim is None else f" in {self._dim}-D"
+        within = "" if self.region is None else f", within a {type(self.region).__name__}"
+        return f"<Heron: {self.weights.size} sets{space}{within}>"
+
+    def objective(self, x: ArrayLike) -> float:
+        """The weighted sum of the distances from `x`, whether or not it is in the region."""
+        point = self._point(x, "x")
+        terms, order = self._terms(point.size)
+        return float(self.weights[order] @ terms.locate(point).distance)
+
+    def _point(self, x: ArrayLike, name: str) -> Array:
+        return shaped_like(x, name, (self._dim or max(finite_array(x, name).size, 1),))
+
+    def _terms(self, dim: int) -> tuple[Stack, Indices]:
+        """The sets of positive weight, kind by kind, and where each stands in `sets`."""
+        kept = np.flatnonzero(self.weights)
+        if self._points is not None:
+            return Stack([Points(self._points[kept])]), kept
+        groups: dict[tuple[type, int], list[int]] = {}
+        members = self.sets
+        for index in kept.tolist():
+            member = members[index]
+            groups.setdefault((type(member), getattr(member, "_batch", 0)), []).append(index)
+        families = [_gather([members[i] for i in group], group, dim) for group in groups.values()]
+        return Stack(families), np.concatenate(list(groups.values()))
+
+    def _guess_dimension(self) -> int:
+        """Most projections broadcast a single zero against their own data, and so reveal it."""
+        for member in self.sets if self.region is None else (self.region, *self.sets):
+            try:
+                shape = np.shape(member.project(np.zeros(1)))
+            except (ValueError, IndexError, TypeError, AssertionError):
+                continue
+            if len(shape) == 1 and shape[0] > 1:
+                return shape[0]
+        raise ValueError("the dimension is unknown: pass x0, or give a set a dim attribute")
+
+    def _forms(self) -> Mapping[str, frozenset[str]]:
+        plain = self._points is not None and self.region is None
+        return dict.fromkeys(("heron", "weber", "norms") if plain else ("heron",), frozenset())
+
+    def _model(self, form: str, settings: Settings) -> Model:
+        if form != "heron":
+            from .weber import Weber  # which imports this module
+
+            assert self._points is not None
+            return Weber(self._points, self.weights)._model(form, settings)
+        x0 = None if settings.x0 is None else self._point(settings.x0, "x0")
+        dim = (self._dim or self._guess_dimension()) if x0 is None else x0.size
+        terms, order = self._terms(dim)
+        region = None if self.region is None else _gather([self.region], [-1], dim)
+        return HeronModel(terms, self.weights, order, region, dim, x0, settings)
+
+
+def _gather(members: list[Any], indices: list[int], dim: int) -> Family:
+    if _is_built_in(type(members[0])):
+        family: Family = members[0]._gather(members)
+        return family
+    return Customs(members, [_label(index) for index in indices], dim)
+
+
+def heron_of_points(points: Array, weights: ArrayLike | None) -> Heron:
+    """The problem whose sets are the rows of `points`, a checked matrix, with no object for each."""
+    problem = Heron.__new__(Heron)
+    problem.weights, problem.region = _weights(weights, len(points)), None
+    problem._points, problem._dim = points, points.shape[1]
+    return problem
