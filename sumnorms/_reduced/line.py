@@ -1,0 +1,114 @@
+"""The breakpoint line search of §3.8."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._kernels.derivatives import along, passes
+from .._types import EPS, Array
+from .objective import Objective, Point
+
+# The paper's μ of (3.8.1) and ξ of (3.8.2), by which Newton's own step is judged.
+DECREASE, FLATTENING = 0.1, 0.9
+# Any other step is searched for more closely: a trial costs far less than an iteration.
+CLOSELY = 1e-2
+MOST_TRIALS = 100
+
+
+class Line:
+    """The objective along ``point.x + t h``.
+
+    Attributes
+    ----------
+    times, misses
+        When each term is nearest to 0 (3.8.3), and how near it comes, in the 2-norm.
+    slope
+        The derivative just after t = 0.
+    """
+
+    def __init__(self, objective: Objective, point: Point, h: Array) -> None:
+        self.objective, self.point = objective, point
+        norms, change = objective.norms, objective.terms.operator.apply(h)
+        speeds, self.times, self._lags = passes(norms.dims, norms.starts, point.r, change)
+        self.grain = objective.grain(point.x)
+        self.misses, self._loads = self._lags * speeds, norms.weights * speeds
+        self._widths = self.grain / (speeds + 1e-300) + 4 * EPS * np.abs(self.times)
+        self._tilt = -float(norms.weights[objective.hinges] @ change[objective.hinge_rows])
+        self._bend = 0.0
+        if objective.squares is not None:
+            shift = objective.squares.operator.apply(h)
+            self._tilt += float(objective.squares.misfit(point.x) @ shift)
+            self._bend = float(shift @ shift)
+        if norms.others.size:
+            self._loads[norms.others] = 0.0
+            self._start, self._change = point.r[norms.other_rows], change[norms.other_rows]
+            self._speeds = norms.of_others(self._change)[0]
+        _, slope, jump = self.at(0.0)
+        self.slope = slope + jump
+
+    def at(self, t: float) -> tuple[float, float, float]:
+        """The rise since 0, and the centre and the radius of the subdifferential."""
+        rise, slope, jump = along(self._loads, self.times, self._lags, self._widths, t)
+        rise, slope = (
+            rise + t * (self._tilt + t * self._bend / 2),
+            slope + self._tilt + t * self._bend,
+        )
+        norms = self.objective.norms
+        if norms.others.size:
+            sizes, y, _ = norms.of_others(self._start + t * self._change)
+            weights, kinked = norms.weights[norms.others], sizes <= self.grain
+            slopes = np.add.reduceat(y * self._change, norms.other_starts[:-1])
+            rise += float(weights @ (sizes - self.point.norms[norms.others]))
+            slope += float(slopes[~kinked].sum())
+            jump += float(weights[kinked] @ self._speeds[kinked])
+        return rise, slope, jump
+
+    def _judge(self, t: float, flattening: float) -> tuple[bool, float]:
+        """Whether t passes (3.8.1) and (3.8.2), and the least slope there."""
+        rise, slope, jump = self.at(t)
+        least = float(np.sign(slope)) * max(abs(slope) - jump, 0.0)
+        enough = rise <= DECREASE * t * self.slope + 4 * EPS * self.point.fun
+        return least == 0 or (enough and abs(least) <= -flattening * self.slope), least
+
+    def search(self, near: Array | float, newton: bool = False) -> float:
+        """The step. Trials are the breakpoints of the terms that come within `near` of 0."""
+        if not self.slope < 0:
+            return 0.0
+        low, high, falling, rising = 0.0, np.inf, self.slope, np.inf
+        if newton:
+            accepted, least = self._judge(1.0, FLATTENING)
+            if accepted:
+                return 1.0
+            low, high, falling, rising = (
+                (1.0, high, least, rising) if least < 0 else (low, 1.0, falling, least)
+            )
+        inside = (self.times > np.maximum(low, self._widths)) & (self.times < high)
+        trials = np.sort(self.times[inside & (self.misses <= np.maximum(near, self.grain))])
+        # The slope only grows, so the sorted list is halved rather than walked.
+        while trials.size:
+            middle = trials.size // 2
+            t = float(trials[middle])
+            least = self._judge(t, 0.0)[1]
+            if least == 0:
+                return t
+            if least < 0:
+                low, falling, trials = t, least, trials[middle + 1 :]
+            else:
+                high, rising, trials = t, least, trials[:middle]
+        for count in range(MOST_TRIALS):
+            if high == np.inf:
+                t = max(4 * low, 1.0)
+            elif count % 2:
+                t = (low + high) / 2 if low > high / 16 or not low else float(np.sqrt(low * high))
+            else:
+                t = low + (high - low) * falling / (falling - rising)
+            accepted, least = self._judge(t, CLOSELY)
+            if accepted:
+                return t
+            if least < 0:
+                low, falling = t, least
+            else:
+                high, rising = t, least
+            if high - low <= 4 * EPS * low:
+                break
+        return low
