@@ -7,8 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ._result import Status
-from ._types import Array
+from ._types import Array, Indices
+
+UNPROVED = -1
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,7 @@ class Evidence:
     """What a model measured of a point and its dual point.
 
     `fun`, `shortfall` and `rounding` are in the model's units, in which they cannot overflow.
+    For a batch of problems each figure may be an array, with an entry a member.
     """
 
     x: Array
@@ -35,19 +40,30 @@ class Evidence:
     stationarity: float = math.inf
     """The least subgradient relative to the forces that it sums; read only if no bound exists."""
 
+    def gaps(self, tol: float) -> Array:
+        """The relative gaps. A shortfall that misses `tol` by rounding alone counts as 0."""
+        size, shortfall = np.abs(self.fun), np.asarray(self.shortfall)
+        with np.errstate(all="ignore"):
+            rounded = (tol * size < shortfall) & (shortfall <= self.rounding)
+            closed = (shortfall <= 0) | (rounded & (self.rounding < math.inf))
+            # Where there is nothing to divide by, a shortfall gives inf, and NaN stays NaN.
+            return np.where(closed, 0.0, shortfall / np.where(size < math.inf, size, 0.0))
+
     def gap(self, tol: float) -> float:
-        """The relative gap. A shortfall that misses `tol` by rounding alone counts as 0."""
-        if math.isnan(self.shortfall):
-            return math.nan
-        if self.shortfall <= 0 or tol * abs(self.fun) < self.shortfall <= self.rounding < math.inf:
-            return 0.0
-        return self.shortfall / abs(self.fun) if 0 < abs(self.fun) < math.inf else math.inf
+        """`gaps`, for a single problem."""
+        return float(self.gaps(tol))
+
+
+def verdicts(evidence: Evidence, tol: float) -> Indices:
+    """`OPTIMAL`, `STATIONARY` or `UNPROVED` for each member. NaN anywhere proves nothing."""
+    sound = np.isfinite(evidence.fun) & (evidence.violation <= tol)
+    optimal = sound & (evidence.gaps(tol) <= tol) & (evidence.imbalance <= tol)
+    stationary = sound & np.isnan(evidence.shortfall) & (evidence.stationarity <= tol)
+    otherwise = np.where(stationary, int(Status.STATIONARY), UNPROVED)
+    return np.where(optimal, int(Status.OPTIMAL), otherwise)
 
 
 def verdict(evidence: Evidence, tol: float) -> Status | None:
-    """`OPTIMAL`, `STATIONARY`, or None if neither is proved. NaN anywhere proves nothing."""
-    if not (math.isfinite(evidence.fun) and evidence.violation <= tol):
-        return None
-    if math.isnan(evidence.shortfall):
-        return Status.STATIONARY if evidence.stationarity <= tol else None
-    return Status.OPTIMAL if evidence.gap(tol) <= tol and evidence.imbalance <= tol else None
+    """`verdicts`, for a single problem: None if nothing is proved."""
+    code = int(verdicts(evidence, tol))
+    return None if code == UNPROVED else Status(code)

@@ -40,6 +40,7 @@ METHODS = {
     "heron-newton": Entry("heron_newton", "HERON_NEWTON", "heron"),
     "mm": Entry("mm", "MM", "heron"),
     "subgradient": Entry("subgradient", "SUBGRADIENT", "heron"),
+    "active-set": Entry("active_set", "ACTIVE_SET", "minimax"),
 }
 
 

@@ -1,0 +1,90 @@
+"""`geometric_median`: check the arguments, and solve one median or a batch."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._models.radial.cloud import is_dask
+from .._problems.weber import point_array, weight_array
+from .._result import Result
+from .batch import Batch
+from .single import Median
+
+NAN_POLICIES, METRICS = ("raise", "omit"), ("euclidean", "great-circle")
+
+
+def _masked_as_nan(value: Any) -> Any:
+    if not (isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "biuf"):
+        return value
+    return value.astype(np.promote_types(value.dtype, np.float32), copy=False).filled(np.nan)
+
+
+def geometric_median(
+    points: Any,
+    weights: Any = None,
+    *,
+    nan_policy: str = "raise",
+    metric: str = "euclidean",
+    **keywords: Any,
+) -> Result:
+    """The point that minimises ``Σ weights[i] dist(x, points[i])``, with a proved gap.
+
+    Parameters
+    ----------
+    points : array_like or Dask array, shape (..., m, d)
+        Leading axes are a batch of separate problems. Integer and float32 data are read as they
+        are, and all arithmetic is in float64.
+    weights : array_like or Dask array, shape (m,) or (..., m), optional
+        Nonnegative, and not all zero.
+    nan_policy : {"raise", "omit"}
+        ``"omit"`` leaves out each point that has a NaN or masked coordinate or weight.
+    metric : {"euclidean", "great-circle"}
+        ``"great-circle"`` takes latitude and longitude in degrees, and measures in km on a sphere
+        of radius 6371.0088. Widely spread points admit no bound: they get several starts, and the
+        status ``STATIONARY``.
+    **keywords
+        Those of `solve`, such as ``method``, ``tol``, ``x0`` and ``workers``.
+
+    Returns
+    -------
+    Result
+        ``x`` has shape (..., d). A data point that is optimal is returned exactly. ``dual`` is
+        None; ``solve(Weber(points, weights))`` gives it. In a batch, ``fun``, ``gap``,
+        ``lower_bound``, ``nit`` and ``status`` are arrays, ``success`` says that all succeeded, and
+        a member with no valid point has NaN and the status ``INFEASIBLE``.
+
+    Examples
+    --------
+    >>> import sumnorms as sn
+    >>> sn.geometric_median([[0, 0], [1, 1], [0, 1], [2, 2]]).x
+    array([1., 1.])
+    >>> sn.geometric_median([[0, 179], [1, -179], [-1, -179]], metric="great-circle").x.round(2) + 0
+    array([   0.  , -179.58])
+    """
+    for name, value, known in (
+        ("nan_policy", nan_policy, NAN_POLICIES),
+        ("metric", metric, METRICS),
+    ):
+        if not isinstance(value, str) or value not in known:
+            raise ValueError(f"{name} must be {' or '.join(map(repr, known))}, not {value!r}")
+    omit, sphere = nan_policy == "omit", metric == "great-circle"
+    if omit:
+        points, weights = _masked_as_nan(points), _masked_as_nan(weights)
+    points = point_array(points, batch=True)
+    if sphere and points.shape[-1] != 2:
+        raise ValueError(
+            "great-circle points must have two columns, latitude and longitude, "
+            f"but points has shape {points.shape}"
+        )
+    weights = None if weights is None else weight_array(weights, points.shape[:-1])
+    problem = Median(points, weights, omit, sphere)
+    if points.ndim == 2:
+        return problem.solved(keywords)
+    batch = Batch(problem, keywords)
+    if is_dask(points) or is_dask(weights):
+        batch.solve_with_dask()
+    else:
+        batch.solve_here()
+    return batch.result()

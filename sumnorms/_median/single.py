@@ -1,0 +1,63 @@
+"""One geometric median, as a problem that reads the caller's arrays where they lie."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._models.radial.cloud import Chunk, Cloud, is_dask, survey, without_nan
+from .._models.radial.model import RadialModel
+from .._problems.weber import Weber
+from .._protocol import DASK, Model, Problem, Settings
+from .._result import Result
+from .._solve import solve
+
+
+def _first_past_pole(chunk: Chunk) -> str | None:
+    latitude = chunk.points[:, 0]
+    bad = np.flatnonzero((latitude > 90) | (latitude < -90))
+    return f"points[{chunk.first + bad[0]}, 0] is {latitude[bad[0]]}" if bad.size else None
+
+
+@dataclass(frozen=True)
+class Median(Problem):
+    """Its values are checked in the first pass of the solve, on all cores."""
+
+    points: Any
+    weights: Any
+    omit: bool
+    sphere: bool
+
+    def objective(self, x: ArrayLike) -> float:
+        return float(solve(self, x0=x, maxiter=0).fun)
+
+    def _forms(self) -> Mapping[str, frozenset[str]]:
+        if is_dask(self.points) or is_dask(self.weights):
+            return {"weber": frozenset([DASK])}
+        return dict.fromkeys(["weber"] if self.sphere else ["weber", "norms", "heron"], frozenset())
+
+    def _model(self, form: str, settings: Settings) -> Model:
+        cloud = Cloud.of(self.points, self.weights, settings.pool)
+        cloud = cloud.transformed(without_nan) if self.omit else cloud
+        facts = survey(cloud, allow_nan=self.omit)
+        if self.sphere:
+            from .._models.radial.sphere import SphereModel  # scipy.special is slow to import
+
+            for fault in filter(None, cloud.map(_first_past_pole)):
+                raise ValueError(f"a latitude must be within ±90 degrees, but {fault}")
+            return SphereModel(cloud, facts, settings)
+        if form == "weber":
+            return RadialModel(cloud, facts, None, settings, dual=False)
+        weights = np.concatenate([chunk.weights for chunk in cloud.chunks])
+        points = np.where(np.isnan(self.points), facts.centroid, self.points)
+        return Weber(points, weights)._model(form, settings)
+
+    def solved(self, keywords: Mapping[str, Any]) -> Result:
+        """The result of `solve`, without a dual."""
+        result = solve(self, **keywords)
+        result.dual = None
+        return result

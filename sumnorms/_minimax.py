@@ -1,0 +1,64 @@
+"""`minimax_center`: the weighted smallest enclosing ball."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import shaped_like
+from ._models.minimax import MinimaxModel
+from ._problems.weber import Weber
+from ._protocol import Model, Problem, Settings
+from ._result import Result
+from ._solve import solve
+
+
+class Minimax(Problem):
+    """Minimise ``max weights[i] ‖x - points[i]‖``. Its data follow the rules of `Weber`."""
+
+    def __init__(self, points: ArrayLike, weights: ArrayLike | None) -> None:
+        checked = Weber(points, weights)
+        self.points, self.weights = np.asarray(checked.points), np.asarray(checked.weights)
+
+    def objective(self, x: ArrayLike) -> float:
+        model = MinimaxModel(self.points, self.weights, Settings())
+        place = shaped_like(x, "x", self.points.shape[1:]) / model.length
+        return float(model.loads(place, 0.0).max()) * model.unit
+
+    def _forms(self) -> Mapping[str, frozenset[str]]:
+        return {"minimax": frozenset()}
+
+    def _model(self, form: str, settings: Settings) -> Model:
+        return MinimaxModel(self.points, self.weights, settings)
+
+
+def minimax_center(points: ArrayLike, weights: ArrayLike | None = None, **keywords: Any) -> Result:
+    """The point whose largest weighted distance to `points` is least, with a proved gap.
+
+    Parameters
+    ----------
+    points : array_like, shape (m, d)
+    weights : array_like, shape (m,), optional
+        Nonnegative, and not all zero. Without them, ``x`` and ``fun`` are the centre and radius of
+        the smallest ball that holds the points.
+    **keywords
+        Those of `solve`, such as ``tol`` and ``maxiter``.
+
+    Returns
+    -------
+    Result
+        ``fun`` is the largest weighted distance, and ``active`` marks points that suffice to fix
+        it. The rows ``y_i`` of ``dual`` sum to 0 and have ``Σ ‖y_i‖ / weights[i] ≤ 1``, so
+        ``Σ y_i·(x - points[i])`` is a lower bound.
+
+    Examples
+    --------
+    >>> import sumnorms as sn
+    >>> result = sn.minimax_center([[0, 0], [6, 0], [3, 1]], [2, 1, 1])
+    >>> result.x.round(9), round(result.fun, 9), result.active
+    (array([2., 0.]), 4.0, array([ True,  True, False]))
+    """
+    return solve(Minimax(points, weights), **keywords)

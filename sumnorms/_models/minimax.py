@@ -1,0 +1,106 @@
+"""``max w_i ‖x - p_i‖``, and its lower bound.
+
+Take any shares μ ≥ 0 that sum to 1, and their mean c = Σ μ_i p_i. If every point is within
+``R / w_i`` of some x, then ``R² Σ μ_i / w_i² ≥ Σ μ_i ‖x - p_i‖² ≥ Σ μ_i ‖c - p_i‖²``. So::
+
+    R² ≥ Σ μ_i ‖c - p_i‖² / Σ (μ_i / w_i²)
+
+The best shares make this an equality, with c at the optimum.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._certificate import Evidence
+from .._checks import shaped_like
+from .._protocol import Iterate, Model, Settings
+from .._types import EPS, Array, Indices
+from .frame import power_of_four
+
+# Coordinates whose offsets are held at a time.
+BLOCK = 1 << 16
+# The square of a smaller relative weight has no inverse, so such a point never gets a share.
+LIGHTEST = 2.0**-480
+
+
+class Shares(NamedTuple):
+    """A dual point: the rows that have a share, and those shares."""
+
+    rows: Indices
+    shares: Array
+
+    def __call__(self) -> Shares:
+        return self
+
+
+class MinimaxModel(Model):
+    """Methods see `points` with the heaviest at the origin, since the optimum is nearest to it."""
+
+    def __init__(self, points: Array, weights: Array, settings: Settings) -> None:
+        self.count, self.counted = len(points), np.flatnonzero(weights > 0)
+        points, weights, self.pool = points[self.counted], weights[self.counted], settings.pool
+        x0 = None if settings.x0 is None else shaped_like(settings.x0, "x0", points.shape[1:])
+        self.length = power_of_four(max(-points.min(), points.max()))
+        self.weight = power_of_four(weights.max())
+        self.given, self.weights = points / self.length, weights / self.weight
+        self.heaviest, self.unit = int(np.argmax(weights)), self.length * self.weight
+        self.origin = self.given[self.heaviest]
+        self.start = np.zeros(self.origin.size) if x0 is None else x0 / self.length - self.origin
+
+    @property
+    def linear_solver(self) -> str:
+        return "dense"
+
+    def points(self, rows: Indices) -> Array:
+        """Some of the points, in working coordinates."""
+        return np.asarray(self.given[rows] - self.origin)
+
+    def loads(self, x: Array, origin: Array | float | None = None) -> Array:
+        """``w ‖x - p‖`` for each point."""
+        shift, rows = self.origin if origin is None else origin, max(BLOCK // x.size, 1)
+
+        def distances(top: int) -> Array:
+            offsets = self.given[top : top + rows] - shift
+            offsets -= x
+            return np.asarray(np.sqrt(np.einsum("ia,ia->i", offsets, offsets)))
+
+        parts = self.pool.map(distances, range(0, len(self.given), rows))
+        return np.asarray(np.concatenate(parts) * self.weights)
+
+    def bound(self, dual: Shares) -> tuple[float, Array]:
+        """The lower bound, and the forces ``μ_i (c - p_i)`` scaled to ``Σ ‖y_i‖ / w_i ≤ 1``."""
+        points, shares = self.points(dual.rows), np.maximum(dual.shares, 0.0)
+        shares = shares / shares.sum()
+        offsets = shares @ points - points
+        inertia = float(shares @ np.einsum("ia,ia->i", offsets, offsets))
+        slack = float(shares @ self.weights[dual.rows] ** -2)
+        if not inertia > 0:
+            return 0.0, np.zeros(points.shape)
+        return math.sqrt(inertia / slack), shares[:, None] * offsets / math.sqrt(inertia * slack)
+
+    def to_user(self, x: Array) -> Array:
+        return np.asarray((self.origin + x) * self.length)
+
+    def promising(self, iterate: Iterate, tol: float) -> bool:
+        return iterate.shortfall <= max(tol * iterate.fun, self._rounding(self.origin + iterate.x))
+
+    def _rounding(self, x: Array) -> float:
+        return 2 * EPS * float(self.weights[self.heaviest] * np.linalg.norm(x))
+
+    def examine(self, iterate: Iterate) -> Evidence:
+        user, dual = self.to_user(iterate.x), iterate.dual()
+        x = user / self.length
+        fun = float(self.loads(x, 0.0).max())
+        bound, forces = self.bound(dual)
+
+        def fields() -> dict[str, Any]:
+            y, active = np.zeros((self.count, x.size)), np.zeros(self.count, bool)
+            y[self.counted[dual.rows]] = forces * self.weight
+            active[self.counted[dual.rows]] = dual.shares > 0
+            return {"dual": y, "active": active}
+
+        return Evidence(user, fun, fun - bound, self._rounding(x), fields)

@@ -1,0 +1,164 @@
+"""One facility, with a cost that depends on the distance to each point."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import real_array, shaped_like
+from .._models.norms import NormModel
+from .._models.one_row import OneRow
+from .._models.radial.cloud import Cloud, is_dask, survey
+from .._models.radial.model import RadialModel
+from .._models.radial.sums import times_two_to
+from .._protocol import DASK, Model, Problem, Settings
+from .._threads import Pool
+from .._types import Array, Mask
+from ..costs import Custom, Power, _Cost
+from .multifacility import Multifacility
+
+
+def numbers(value: Any, name: str) -> Any:
+    """A NumPy or Dask array of real numbers. One that is so already keeps its type."""
+    if is_dask(value):
+        if value.dtype.kind not in "biuf":
+            raise ValueError(f"{name} must hold real numbers, but has dtype {value.dtype}")
+        if np.isnan(value.shape).any():
+            raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes()")
+        return value
+    if hasattr(value, "__array__") and not isinstance(value, np.ma.MaskedArray):
+        value = np.asarray(value)
+        if value.dtype.kind in "biuf":
+            return value
+    return real_array(value, name)
+
+
+def point_array(value: Any, *, batch: bool = False) -> Any:
+    """`numbers` of shape (m, d), or (..., m, d) for a `batch`, with at least one point."""
+    points = numbers(value, "points")
+    if 0 in points.shape[-2:-1] or points.shape == (0,):
+        raise ValueError(f"there are no points: points has shape {points.shape}")
+    if points.ndim < 2 or (points.ndim > 2 and not batch) or not points.shape[-1]:
+        hint = "; for points on a line, pass np.reshape(points, (-1, 1))" * (points.ndim == 1)
+        raise ValueError(
+            f"points must have shape ({'..., ' * batch}m, d), but has shape {points.shape}{hint}"
+        )
+    return points
+
+
+def weight_array(value: Any, shape: tuple[int, ...]) -> Any:
+    """`numbers`, broadcast to the `shape` of the points without their last axis."""
+    weights = numbers(value, "weights")
+    paired = zip(weights.shape[::-1], shape[::-1], strict=False)
+    fits = weights.ndim <= len(shape) and all(size in (1, wanted) for size, wanted in paired)
+    if not fits or weights.shape[-1:] not in ((), shape[-1:]):
+        raise ValueError(
+            f"weights must have one value for each of the {shape[-1]} points, in a shape that "
+            f"broadcasts to {shape}, but has shape {weights.shape}"
+        )
+    return weights if weights.shape == shape else np.broadcast_to(weights, shape)
+
+
+class Weber(Problem):
+    """Minimise ``Σ φ_i(‖x - points[i]‖)``, by default with ``φ_i(r) = weights[i] r``.
+
+    Parameters
+    ----------
+    points : array_like or Dask array, shape (m, d)
+    weights : array_like or Dask array, shape (m,), optional
+        Nonnegative, and not all zero. The default is 1 for each point.
+    cost : costs.Power, costs.Exponential or costs.Custom, optional
+
+    Notes
+    -----
+    ``x`` has shape (d,). ``dual`` has shape (m, d), and holds a subgradient of each term; for Dask
+    arrays it is a lazy Dask array. With the default cost and NumPy arrays, the problem also fits
+    every method for sums of norms and for `Heron` problems.
+
+    Examples
+    --------
+    A point that has half of all the weight is the optimum:
+
+    >>> import sumnorms as sn
+    >>> result = sn.solve(sn.Weber([[0, 0], [4, 0], [0, 3]], [2, 1, 1]))
+    >>> result.x, result.fun, result.gap
+    (array([0., 0.]), 7.0, 0.0)
+    """
+
+    def __init__(self, points: Any, weights: Any = None, *, cost: _Cost | None = None) -> None:
+        if cost is not None and not isinstance(cost, _Cost):
+            raise TypeError(f"cost must be a costs.Power, Exponential or Custom, not {cost!r}")
+        self.cost, points = cost, point_array(points)
+        if weights is None:
+            weights = np.ones_like(points[:, 0], dtype=np.float64)
+        weights = weight_array(weights, points.shape[:1])
+        self.points: Any = points if is_dask(points) else np.array(points, np.float64, order="C")
+        self.weights: Any = weights if is_dask(weights) else np.array(weights, np.float64)
+        self._survey = survey(self._cloud(Pool()))
+
+    def __repr__(self) -> str:
+        cost = "" if self.cost is None else f", {self.cost!r}"
+        return f"<Weber: {self.points.shape[0]} points in {self.points.shape[1]}-D{cost}>"
+
+    @property
+    def _curved(self) -> _Cost | None:
+        """The cost, or None if it is ``w r``."""
+        return None if self.cost == Power(1) else self.cost
+
+    def _cloud(self, pool: Pool) -> Cloud:
+        return Cloud.of(self.points, self.weights, pool, whole=isinstance(self.cost, Custom))
+
+    def _radial(self, settings: Settings) -> RadialModel:
+        return RadialModel(self._cloud(settings.pool), self._survey, self._curved, settings)
+
+    def objective(self, x: ArrayLike) -> float:
+        """The value at `x`."""
+        model = self._radial(Settings(x0=shaped_like(x, "x", self.points.shape[1:])))
+        assert model.x0 is not None
+        with np.errstate(all="ignore"):
+            sums = model.probe(model.working(model.x0)).sums
+        return float(times_two_to(sums.fun, sums.level))
+
+    def _forms(self) -> Mapping[str, frozenset[str]]:
+        if is_dask(self.points) or is_dask(self.weights):
+            return {"weber": frozenset([DASK])}
+        forms = ("weber", "norms", "heron") if self._curved is None else ("weber",)
+        return dict.fromkeys(forms, frozenset())
+
+    def _model(self, form: str, settings: Settings) -> Model:
+        if form == "weber":
+            return self._radial(settings)
+        if form == "heron":
+            from .heron import heron_of_points  # which imports this module in turn
+
+            return heron_of_points(self.points, self.weights)._model(form, settings)
+        return self._as_norms(settings)
+
+    def _as_norms(self, settings: Settings) -> Model:
+        points, counted, shape = self.points, self.weights > 0, self.points.shape[1:]
+        if settings.x0 is not None:
+            settings = replace(settings, x0=shaped_like(settings.x0, "x0", shape))
+        model = Multifacility(points, self.weights[None])._model("norms", settings)
+        assert isinstance(model, NormModel)
+        listed = model.frame.restore
+
+        def restore(x: Array, y: Array, active: Mask, near: float) -> tuple[Array, Mask]:
+            y, active = listed(x, y, active, near)
+            dual, vanishing = np.zeros(points.shape), np.abs(points - x).max(axis=1) <= near
+            dual[counted], vanishing[counted] = y.reshape(-1, *shape), active
+            return dual, vanishing
+
+        model.frame = replace(model.frame, shape=shape, restore=restore)
+        return model
+
+
+def single_facility_model(points: Array, weights: Array, form: str, settings: Settings) -> Model:
+    """The "weber" or "heron" model of a `Multifacility` with one row of `weights`, not all zero."""
+    weights = np.ravel(weights)
+    if settings.x0 is not None:
+        settings = replace(settings, x0=shaped_like(settings.x0, "x0", (1, points.shape[1]))[0])
+    return OneRow(Weber(points[weights > 0], weights[weights > 0])._model(form, settings))
