@@ -1,0 +1,23 @@
+"""Names in CSV files, written so that a spreadsheet takes them as text."""
+
+from __future__ import annotations
+
+import re
+
+MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
+NOT_TEXT = re.compile(
+    rf"'*(?:\s|[=+\-@＝＋－＠]|(?:[\d\s.,:/%$€£()+e-]*\d[%)]?|true|false"
+    rf"|{MONTH}[ -]?\d+|\d+[ -]?{MONTH})$)",
+    re.IGNORECASE,
+)
+
+
+def guard(name: str) -> str:
+    """`name`, after an apostrophe if it needs one."""
+    return f"'{name}" if NOT_TEXT.match(name) else name
+
+
+def unguard(cell: str) -> str:
+    """The name that `guard` wrote as `cell`."""
+    return cell[1:] if cell.startswith("'") and NOT_TEXT.match(cell[1:]) else cell
