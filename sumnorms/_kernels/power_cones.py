@@ -22,6 +22,8 @@ from .jit import vectorised
 S_UP, S_DOWN, L_UP, L_DOWN, DS_UP, DS_DOWN, DL_UP, DL_DOWN = range(8)
 # λ⁺/s⁺ ± λ⁻/s⁻; the share m of dt in da; ρ's part of da; and what each λ± would change by alone.
 SUM, DIFFERENCE, SHARE, DRIFT, C_UP, C_DOWN, FIELDS = range(8, 15)
+# Rows that tie for the largest are stiff apart and soft together; rounding must not go below 0.
+SAFELY_DEFINITE = 1 + 2.0**-49
 
 
 @vectorised
@@ -56,6 +58,8 @@ def linearise(
             rho -= beta * np.log(a / t) if beta > 0 else 0.0
             inverse = 1 / (alpha * (up + down) * a + beta * v)
             share = beta * v * inverse
+            # Far from ρ = 0 its tangent would drive v or a below 0; a damped ρ cannot.
+            rho /= 1 + max(rho * (up + down) * a, -rho * v) * inverse
             row[SUM], row[DIFFERENCE] = up + down, up - down
             row[SHARE], row[DRIFT] = share, v * rho * a * inverse
             drift += a * share * rho * (v - (up + down) * a)
@@ -74,12 +78,21 @@ def linearise(
         spare = row[SHARE] * (up - down) ** 2 * rest * inverse
         diagonal[stiffest] = (4 * up * down + spare) / (up + down)
         left[stiffest], right[stiffest] = 2 * left[stiffest], 0.0
+        for k in rows:
+            diagonal[k] *= SAFELY_DEFINITE
     return total
 
 
 @vectorised
 def aim(
-    which: Indices, starts: Indices, state: Array, sums: Array, y: Array, target: float, correct: bool, force: Array
+    which: Indices,
+    starts: Indices,
+    state: Array,
+    sums: Array,
+    y: Array,
+    target: float,
+    correct: bool,
+    force: Array,
 ) -> None:
     """Fill `force`, so that y⁺ = force + H dr heads for ``λ s = target``.
 

@@ -133,7 +133,14 @@ def _steepness(root: float, linear: float, square: float) -> float:
 
 @vectorised
 def measure(
-    which: Indices, starts: Indices, weights: Array, state: Array, r: Array, y: Array, dr: Array, dy: Array
+    which: Indices,
+    starts: Indices,
+    weights: Array,
+    state: Array,
+    r: Array,
+    y: Array,
+    dr: Array,
+    dy: Array,
 ) -> tuple[float, float, float]:
     """Find dt; return 1 / the longest step, and the α and α² coefficients of ``Σ w s·z``."""
     steepest = linear = square = 0.0

@@ -22,6 +22,8 @@ class Direction(NamedTuple):
     """``A @ dx``."""
     forces: list[Array]
     """``force + H @ A @ dx``: the new dual point."""
+    error: float = np.nan
+    """The largest entry of their net force, if a target was set."""
 
 
 class NormalSystem(ABC):
@@ -45,6 +47,10 @@ class NormalSystem(ABC):
     def solve(self, rhs: Array, rtol: float = 0.0) -> Array:
         """Solve with the last blocks. `rtol` is a relative residual that would be good enough."""
 
+    def refine(self, rhs: Array, rtol: float) -> Array:
+        """`solve`, for a right side that is the error of an earlier solution."""
+        return self.solve(rhs, rtol)
+
     def balance(
         self, forces: Sequence[Array], target: float = np.inf, rtol: float = 0.0
     ) -> Direction:
@@ -56,7 +62,7 @@ class NormalSystem(ABC):
         best, net = Direction(np.zeros(self.size), [], list(forces)), self._net(forces)
         error = np.inf
         for _ in range(1 + MOST_REFINEMENTS):
-            dx = self.solve(-net, rtol)
+            dx = self.refine(-net, rtol) if best.steps else self.solve(-net, rtol)
             steps = [operator.apply(dx) for operator in self.operators]
             parts = zip(self.operators, self.blocks, steps, best.forces, strict=True)
             forces = [force + H.times(operator.starts, step) for operator, H, step, force in parts]
@@ -67,7 +73,7 @@ class NormalSystem(ABC):
             net, previous = self._net(forces), error
             error = float(np.abs(net).max())
             if error < previous or not best.steps:
-                best = Direction(dx, steps, list(forces))
+                best = Direction(dx, steps, list(forces), error)
             if not target < error < previous / 2:
                 break
         return best

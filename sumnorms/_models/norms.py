@@ -11,7 +11,9 @@ from scipy.optimize import OptimizeResult
 from .._cached import cached_property
 from .._certificate import Evidence
 from .._checks import shaped_like
+from .._linalg.careful import CarefulSystem, affordable
 from .._linalg.choose import normal_system
+from .._linalg.direct import DirectSystem
 from .._linalg.operator import BlockOperator, Blocks
 from .._linalg.system import NormalSystem
 from .._protocol import Iterate, Model, Settings
@@ -108,6 +110,15 @@ class NormModel(Model):
             )
         return self.system
 
+    def take_care(self) -> bool:
+        """Make `listed_system` the slow, accurate kind, if it is not yet and that is affordable."""
+        operators = self.listed_system.operators
+        allowed = self.settings.linear_solver in ("auto", "dense") and affordable(operators)
+        if not (allowed and isinstance(self.system, DirectSystem)):
+            return False
+        self.system = self.listed_system = CarefulSystem(operators)
+        return True
+
     @property
     def linear_solver(self) -> str:
         if self.used_solver is not None:
@@ -136,7 +147,7 @@ class NormModel(Model):
     def objective(self, x: Array) -> float:
         """The objective at a working point."""
         misfit = self.squares.misfit(x) if self.squares else np.empty(0)
-        return self.terms.objective(x) + 0.5 * float(misfit @ misfit)
+        return self.layout.objective(x) + 0.5 * float(misfit @ misfit)
 
     def violation(self, x: Array, fun: float) -> float:
         """The `Iterate.violation` of a working point."""

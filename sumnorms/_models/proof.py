@@ -15,9 +15,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._cached import cached_property
+from .._linalg.careful import affordable, decompose
 from .._protocol import Iterate
+from .._structures.matrix import DenseMatrix, SparseMatrix
 from .._structures.terms import Nearness
 from .._types import EPS, Array, Mask
 from .frame import Dual, Parts
@@ -26,6 +29,9 @@ ROUNDINGS = 2 * EPS
 # Only in a location problem is the optimum known to lie within the data. Elsewhere a badly
 # conditioned A can put it further out, so imbalance beyond rounding pays this many times over.
 DOUBT, ROUNDED_IMBALANCE = 1e3, 64 * EPS
+# Singular values below this share of the largest let x* lie further out than DOUBT allows for.
+WEAK, MOST_INSPECTED = 1e-4, 500
+STRAY = 1e4
 EXACTLY = Nearness(0.0, 0.0, 0.0)
 
 
@@ -34,6 +40,8 @@ class Audit(NamedTuple):
 
     fun: float
     shortfall: float
+    complementarity: float
+    """The terms' own part of the shortfall."""
     rounding: float
     imbalance: float
     violation: float
@@ -69,6 +77,31 @@ class Auditor:
             self.working.terms.extent, np.abs(squares.d).max() / steepest if steepest else 0.0
         )
 
+    @cached_property
+    def weak_directions(self) -> Array:
+        """Rows ``v / σ`` for the singular vectors along which x can go far at little cost.
+
+        They are looked for only where the decomposition is affordable; `DOUBT` covers the rest.
+        """
+        terms, squares, _ = self.given
+        operators, size = (
+            [terms.operator, *([squares.operator] if squares else [])],
+            self.origin.size,
+        )
+        explicit = (SparseMatrix, DenseMatrix)
+        if (
+            isinstance(terms.operator, explicit)
+            and size <= MOST_INSPECTED
+            and affordable(operators)
+        ):
+            gram = terms.operator.gram()
+            gram[np.diag_indices(size)] += (gram.diagonal() == 0) - WEAK**2 * gram.diagonal().max()
+            if lapack.dpotrf(gram)[1]:
+                _, values, vectors = decompose(operators)
+                weak = values < WEAK * min(values[:1].sum(), np.sqrt(terms.operator.gram().max()))
+                return vectors[weak] / values[weak, None]
+        return np.empty((0, size))
+
     def at_rounding(self, iterate: Iterate) -> bool:
         """A quick test of whether the iterate's objective or shortfall may be mere rounding."""
         terms = self.given.terms
@@ -86,11 +119,17 @@ class Auditor:
         return min(self.extent, terms.moment / terms.total_weight)
 
     def _rounding(self, x: Array) -> float:
-        terms, squares = self.given.terms, self.given.squares
-        rounding = ROUNDINGS * (terms.moment + float(terms.forces @ np.abs(x)))
+        limits, size = self.working.constraints, np.abs(x)
+        if size.max() > STRAY * self.extent:
+            # A point that has drifted far along a null direction earns no larger allowance for it.
+            push = limits.excess(-limits.h).max() if limits else 0.0
+            stray = STRAY * (self.extent + push) * np.abs(self.weak_directions).max(initial=1.0)
+            size = np.minimum(size, np.abs(self.origin) + stray)
+        terms, squares, _ = self.given
+        rounding = ROUNDINGS * (terms.moment + float(terms.forces @ size))
         if squares is not None:
             blur = np.abs(squares.misfit(x)) + 4 * ROUNDINGS * np.abs(squares.d).max(initial=0.0)
-            sizes = float(squares.operator.gross(blur) @ np.abs(x) + blur @ np.abs(squares.d))
+            sizes = float(squares.operator.gross(blur) @ size + blur @ np.abs(squares.d))
             rounding += ROUNDINGS * sizes
         return rounding
 
@@ -108,7 +147,7 @@ class Auditor:
         size = np.abs(imbalance)
         if not self.confined:
             forces = self.given.terms.forces if forces is None else forces
-            size += DOUBT * np.maximum(size - ROUNDED_IMBALANCE * forces, 0.0)
+            size += DOUBT * np.maximum(size - ROUNDED_IMBALANCE * forces.max(), 0.0)
         return np.asarray(size * self.reach(x, fun))
 
     def audit(self, x: Array, dual: Dual, near: Nearness = EXACTLY) -> Audit:
@@ -116,7 +155,8 @@ class Auditor:
         terms, squares, limits = self.given
         norms, pairing, largest, net, active = terms.measure(x, dual.terms, near)
         shrink = 1 / max(1.0, largest)
-        fun, shortfall, rounding = norms, norms - shrink * pairing, self._rounding(x)
+        complementarity = norms - shrink * pairing
+        fun, shortfall, rounding = norms, complementarity, self._rounding(x)
         net *= shrink
         forces, v, z = terms.forces, np.empty(0), np.empty(0)
         violation = trespass = 0.0
@@ -131,7 +171,9 @@ class Auditor:
         if limits is not None:
             z = np.zeros(limits.h.size) if dual.rows is None else shrink * dual.rows
             z[limits.equalities :] = np.maximum(z[limits.equalities :], 0.0)
-            z[limits.is_bound] = 0.0
+            z[limits.is_bound | (np.abs(z) * (np.abs(x).max() + self.extent) < EPS**1.25 * fun)] = (
+                0.0
+            )
             if not limits.is_bound.all():
                 slack, blur = limits.slack(x), ROUNDINGS * limits.sizes(x)
                 excess = limits.excess(slack)
@@ -151,6 +193,10 @@ class Auditor:
             taken |= distance <= np.abs(x - self.origin).max() + self.extent
             on_bounds[taken], costs[taken] = net[taken], (distance * np.abs(net))[taken]
             net[taken] = 0.0
+        if not self.confined and self.weak_directions.size:
+            # ‖A (x - x*)‖ is about the size of the residuals, and x* moves 1 / σ times as far.
+            residuals = 2 * np.linalg.norm(terms.expanded().residual(x))
+            shortfall += float(residuals * np.linalg.norm(self.weak_directions @ net))
         # A point that trespasses may be below the optimum; that must be within the gap too.
         shortfall = max(shortfall + float(costs.sum()), trespass)
         imbalance = float(np.abs(net).max() / forces.max()) if net.any() else 0.0
@@ -163,5 +209,5 @@ class Auditor:
                 self._rounding(x),
             )
         return Audit(
-            fun, shortfall, rounding, imbalance, violation, active, shrink, v, z, on_bounds
+            fun, shortfall, complementarity, rounding, imbalance, violation, active, shrink, v, z, on_bounds
         )

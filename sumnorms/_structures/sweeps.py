@@ -179,13 +179,8 @@ class TableSweeps(Sweeps):
         return Advanced(sum(merit), sum(fun), sum(pairing), sum(slope), max(largest))
 
     def merit(self, x: Array, mu: float) -> tuple[float, float]:
-        def sweep(tile: Tile) -> tuple[float, float]:
-            return smoothed.merit_table(
-                self.dims, tile.weights, self.points[tile.points], x[tile.x], mu
-            )
-
-        merit, fun = zip(*self.table.map(sweep), self.links.merit(x, mu), strict=True)
-        return sum(merit), sum(fun)
+        anchors, links = self.table.sums(x, mu), self.links.merit(x, mu)
+        return anchors[0] + links[0], anchors[1] + links[1]
 
     def dual(self) -> Array:
         y, offsets, d = np.empty(self.table.count * self.d), self.table.offsets, self.d

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._cached import cached_property
 from .._kernels import table
+from .._kernels.smoothed import merit_table
 from .._threads import Pool
 from .._types import Array, Sparse
 from .graph import Graph
@@ -104,6 +105,21 @@ class Table:
     def count(self) -> int:
         """The number of terms."""
         return self.offsets[-1] + self.links.weights.size
+
+    @property
+    def rows(self) -> int:
+        """See `Terms`."""
+        return self.count * self.operator.d
+
+    def sums(self, x: Array, mu: float) -> tuple[float, float]:
+        """``Σ w sqrt(‖r‖² + μ²)`` and ``Σ w ‖r‖``, without the links."""
+        dims, points = self.operator.dims, self.points.ravel()
+        parts = self.map(lambda t: merit_table(dims, t.weights, points[t.points], x[t.x], mu))
+        return sum(part[0] for part in parts), sum(part[1] for part in parts)
+
+    def objective(self, x: Array) -> float:
+        """See `Terms`."""
+        return self.sums(x, 0.0)[1] + self.links.objective(x)
 
     @cached_property
     def forces(self) -> Array:

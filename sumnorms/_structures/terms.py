@@ -54,6 +54,11 @@ class Terms:
         """Block ``i`` is rows ``starts[i]:starts[i + 1]``."""
         return self.operator.starts
 
+    @property
+    def rows(self) -> int:
+        """The number of residual rows."""
+        return self.b.size
+
     @cached_property
     def sizes(self) -> Indices:
         """The number of rows in each block."""

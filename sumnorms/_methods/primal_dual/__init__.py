@@ -7,14 +7,13 @@ They take other norms and large systems of constraint rows, and take over if smo
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
 from ..._models.frame import Dual
 from ..._models.norms import NormModel
 from ..._protocol import Iterate, Method, Path, Settings
 from ..._structures.terms import Terms
+from ..._types import Array
 from .interior import interior_steps
 from .smoothed import smoothed_steps
 
@@ -32,23 +31,32 @@ def _suits_smoothing(model: NormModel) -> bool:
     return model.layout.euclidean and rows <= FEW_ROWS * model.size
 
 
-def _given_start(model: NormModel) -> Iterate:
-    assert model.start is not None
+def _start(model: NormModel, x: Array) -> Iterate:
+    """`x`, within the bounds, with the dual point 0. That proves an optimum of 0."""
     limits = model.constraints
-    x = model.start if limits is None else np.clip(model.start, limits.lower, limits.upper)
+    x = x if limits is None else np.clip(x, limits.lower, limits.upper)
     fun = model.objective(x)
-    return Iterate(x, fun, fun, partial(Dual, np.zeros(model.terms.b.size)), model.violation(x, fun))
+    return Iterate(x, fun, fun, lambda: Dual(np.zeros(model.layout.rows)), model.violation(x, fun))
 
 
 def primal_dual(model: NormModel, settings: Settings) -> Path:
     """See the module."""
+    best = None
+    if model.start is not None:
+        yield (best := _start(model, model.start))
+    start = _start(model, model.least_squares)
+    if best is None or not best.fun <= start.fun:
+        yield (best := start)
     if _suits_smoothing(model):
-        halt = yield from smoothed_steps(model, settings)
+        halt = yield from smoothed_steps(model, settings, best)
         if not isinstance(model.layout, Terms) and model.layout.count > MOST_LISTED:
             return halt
-    elif model.start is not None:
-        yield _given_start(model)
-    return (yield from interior_steps(model, settings))
+    if not model.auditor.confined and model.auditor.weak_directions.size:
+        model.take_care()
+    halt = yield from interior_steps(model, settings)
+    if model.take_care():
+        halt = yield from interior_steps(model, settings)
+    return halt
 
 
 PRIMAL_DUAL = Method(primal_dual, maxiter=300)

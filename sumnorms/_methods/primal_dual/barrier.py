@@ -16,6 +16,8 @@ from ..._types import Array
 # each step, and as many digits of the softer terms are lost from the factor.
 RIGID = 1e8
 TO_BOUNDARY = 0.995
+# No slack is pushed past this many typical residuals, or x would run away along an unbounded optimum.
+FAR = 100.0
 
 
 def move_inside(limits: Constraints, x: Array, margin: float) -> Array:
@@ -35,7 +37,7 @@ class Barrier:
 
     def __init__(self, limits: Constraints, x: Array, mu: float, force: float) -> None:
         self.limits, self.first = limits, limits.equalities
-        self.rigidity = RIGID * force / mu
+        self.rigidity, self.far = RIGID * force / mu, FAR * mu
         slack = limits.slack(x)[self.first :]
         self.s = np.where(limits.is_bound[self.first :] & (slack > 0), slack, np.maximum(slack, mu))
         # ν = force μ lets each variable's barrier cost about what smoothing costs its terms.
@@ -45,7 +47,8 @@ class Barrier:
 
     def linearise(self, x: Array, mu: float) -> Array:
         """Set `stiffness`, and return the constraints' part of the gradient."""
-        first, self.nu = self.first, self.force * mu
+        first = self.first
+        self.nu = np.minimum(self.force * mu, self.z[first:] * np.maximum(self.s, self.far))
         self.slack = self.limits.slack(x)
         self.defect = self.slack.copy()
         self.defect[first:] -= self.s
@@ -65,7 +68,7 @@ class Barrier:
 
     def merit_change(self, step: float) -> float:
         """The change in the barrier, and in an exact penalty on the defect."""
-        return -self.nu * float(np.log1p(step * self.ds / self.s).sum()) - step * self.penalty
+        return -float(self.nu @ np.log1p(step * self.ds / self.s)) - step * self.penalty
 
     def accept(self, step: float) -> float:
         """Take the step; return the constraints' part of the gap at the new point."""

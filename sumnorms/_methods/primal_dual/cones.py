@@ -87,9 +87,14 @@ class PowerCones:
         self.p, self.sums = p[which], np.zeros((which.size, 2))
         # With one a for a whole block, the gradient of its norm is the same in every row.
         v = terms.weights * terms.sizes ** (1 / p - 1)
-        a = terms.spread(1.5 * np.maximum.reduceat(np.abs(shared.r), terms.starts[:-1]) + target / v)
+        a = terms.spread(
+            1.5 * np.maximum.reduceat(np.abs(shared.r), terms.starts[:-1]) + target / v
+        )
         self.state = np.zeros((shared.r.size, power_cones.FIELDS))
-        self.state[:, power_cones.S_UP], self.state[:, power_cones.S_DOWN] = a - shared.r, a + shared.r
+        self.state[:, power_cones.S_UP], self.state[:, power_cones.S_DOWN] = (
+            a - shared.r,
+            a + shared.r,
+        )
         self.state[:, power_cones.L_UP] = self.state[:, power_cones.L_DOWN] = terms.spread(v / 2)
         self.arrays = (which, terms.starts, self.state, self.sums)
 
@@ -117,6 +122,7 @@ class RowCones:
     def __init__(self, limits: Constraints, shared: Shared, target: float, length: float) -> None:
         self.shared, self.first, self.rigidity = shared, limits.equalities, 0.0
         self.s = np.maximum(shared.r[self.first :], length)
+        self.far = length
         self.ds, self.degree = np.zeros(self.s.size), self.s.size
         shared.y[self.first :] = -target / self.s
         # A bound adds to the diagonal alone, so no stiffness of it can do harm.
@@ -131,6 +137,7 @@ class RowCones:
     def aim(self, target: float, correct: bool) -> None:
         shared = self.shared
         self.goal = (target + correct * self.ds * shared.dy[self.first :]) / self.z
+        self.goal = np.minimum(self.goal, np.maximum(self.s, self.far))
         shared.force[:] = shared.r
         shared.force[self.first :] -= self.goal
         shared.force[:] = shared.y + shared.blocks.diagonal * shared.force

@@ -26,6 +26,8 @@ SHORT_STEP = 0.1
 # Steps that may pass without the gap or the violation falling by a tenth.
 PATIENCE = 15
 LOG = False
+LAG = 0.3
+PREFERENCE = 1e4
 AHEAD = 10.0
 
 
@@ -36,10 +38,16 @@ def _start(model: NormModel) -> Array:
         return model.least_squares
     if not limits.equalities:
         return np.clip(model.least_squares, limits.lower, limits.upper)
-    stiffness = RIGID * (terms.forces.mean() or 1.0) * (np.arange(limits.h.size) < limits.equalities)
+    # The inequalities exert no force, but a little stiffness keeps the system regular.
+    equal = np.arange(limits.h.size) < limits.equalities
+    stiffness = (terms.forces.mean() or 1.0) * np.where(equal, RIGID, 1e-4)
     weights = terms.spread(terms.weights)
     model.listed_system.factor([Blocks.of_diagonal(weights), *model.other_blocks(stiffness)])
-    forces = [-weights * terms.b, *([-model.squares.d] if model.squares else []), -stiffness * limits.h]
+    forces = [
+        -weights * terms.b,
+        *([-model.squares.d] if model.squares else []),
+        -stiffness * limits.h * equal,
+    ]
     return np.clip(model.listed_system.balance(forces).dx, limits.lower, limits.upper)
 
 
@@ -72,10 +80,14 @@ class _Stepper:
         self.first_total = self.total = 0.0
         self.degree, self.force = sum(cone.degree for cone in self.cones), force
 
-    def _direction(self, target: float, correct: bool, accuracy: float, rtol: float) -> tuple[float, float, float]:
+    def _direction(
+        self, target: float, correct: bool, accuracy: float, rtol: float
+    ) -> tuple[float, float, float]:
         for cone in self.cones:
             cone.aim(target, correct)
-        self.dx, steps, forces = self.system.balance([part.force for part in self.parts], accuracy, rtol)
+        self.dx, steps, forces, self.error = self.system.balance(
+            [part.force for part in self.parts], accuracy, rtol
+        )
         for part, step, force in zip(self.parts, steps, forces, strict=True):
             part.dr[:] = step
             np.subtract(force, part.y, out=part.dy)
@@ -99,14 +111,21 @@ class _Stepper:
         centring = min(max((1 + step * (linear + step * square) / total) ** 3, 1e-6), 1.0)
         # Below the tolerance, smaller targets only spoil the linear algebra. What is still
         # missing then is balance, which the full steps of pure centring bring.
-        least = min(0.1 * tol * fun / total, 1.0)
+        # Nor may the target outrun the nonlinear equations of the power cones, which show in the
+        # true complementarity.
+        lagging = self.complementarity if self.complementarity > 2 * total else 0.0
+        least = min(max(0.1 * tol * fun, LAG * lagging) / total, 1.0)
         accuracy = self.force * max(8 * EPS, 1e-6 * gap)
         target = max(centring, least) * total / self.degree
         longest = self._direction(target, least < 0.5, accuracy, 1e-2 * gap)[0]
         if longest < SHORT_STEP:
             target = max(target, 0.5 * total / self.degree)
             longest = self._direction(target, False, accuracy, 1e-2 * gap)[0]
-        if LOG: print(f"total {total/fun:.1e} aff {step:.2f} sig {centring:.1e} step {longest:.3f} lift {self.system.lift:.0e}", end=" ")
+        if LOG:
+            print(
+                f"total {total / fun:.1e} aff {step:.2f} sig {centring:.1e} step {longest:.3f} {type(self.system).__name__[0]} err {self.error / self.force:.0e}",
+                end=" ",
+            )
         step = min(1.0, TO_BOUNDARY * longest)
         self.x = self.x + step * self.dx
         for cone in self.cones:
@@ -117,16 +136,47 @@ class _Stepper:
         if self.of_rows and self.model.constraints:
             self.of_rows.r[:] = self.model.constraints.slack(self.x)
 
-    def iterate(self) -> Iterate:
+    def _rebalanced(self) -> partial[Dual]:
+        """The nearest dual point that is in balance, in a well-conditioned metric.
+
+        Where the optimum is not unique, H is too soft along it for the normal equations to see,
+        and the barrier's faint force there is never cancelled. This removes it, and moves y by
+        so little that it barely leaves its balls.
+        """
+        terms, limits = self.model.terms, self.model.constraints
+        forces, stiffness = [part.y.copy() for part in self.parts], None
+        room = np.maximum(terms.weights - terms.dual_norms(forces[0]), 0.0)
+        if limits and self.rows:
+            z = forces[-1][limits.equalities :]
+            z[-z * self.length < self.rows.s * self.fun / (self.length * self.x.size)] = 0.0
+            stiffness = np.r_[np.full(limits.equalities, self.force), -z] * PREFERENCE
+            stiffness += self.force / PREFERENCE**3
+        blocks = Blocks.of_diagonal(terms.spread(terms.weights + PREFERENCE * room))
+        self.system.factor([blocks, *self.model.other_blocks(stiffness, self.length)])
+        return self._dual(self.system.balance(forces, EPS * self.force).forces)
+
+    def _dual(self, forces: list[Array]) -> partial[Dual]:
+        v, z = forces[1] if self.of_squares else None, -forces[-1] if self.of_rows else None
+        return partial(Dual, forces[0], v, z)
+
+    def iterate(self, tol: float) -> Iterate:
         """The present point, with the bound that its dual point gives."""
         model, limits = self.model, self.model.constraints
         # An optimum of exactly 0 at x = 0 is otherwise approached for ever.
-        x = np.where(np.abs(self.x) < EPS * self.length, 0.0, self.x)
+        x = np.where(np.abs(self.x) < EPS * max(self.length, np.abs(self.x).max()), 0.0, self.x)
         x = x if limits is None else np.clip(x, limits.lower, limits.upper)
-        v, z = (part and part.y.copy() for part in (self.of_squares, self.of_rows))
-        dual = partial(Dual, self.of_terms.y.copy(), v, None if z is None else -z)
+        dual = self._dual([part.y.copy() for part in self.parts])
         audit = model.working_auditor.audit(x, dual())
-        if LOG: print(f"fun {audit.fun:.10e} gap {audit.shortfall/(audit.fun+1e-300):.1e} imb {audit.imbalance:.0e} viol {audit.violation:.0e} x {abs(x).max():.0e}")
+        self.fun, self.complementarity = audit.fun, audit.complementarity
+        wanted = tol * audit.fun
+        if audit.complementarity < wanted < audit.shortfall and 0 < self.total < 300 * wanted:
+            other = self._rebalanced()
+            second = model.working_auditor.audit(x, other())
+            audit, dual = (second, other) if second.shortfall < audit.shortfall else (audit, dual)
+        if LOG:
+            print(
+                f"fun {audit.fun:.10e} gap {audit.shortfall / (audit.fun + 1e-300):.1e} imb {audit.imbalance:.0e} viol {audit.violation:.0e} x {abs(x).max():.0e}"
+            )
         return Iterate(x, audit.fun, audit.shortfall, dual, audit.violation)
 
 
@@ -135,9 +185,19 @@ def interior_steps(model: NormModel, settings: Settings) -> Path:
     stepper = _Stepper(model, _start(model))
     record, waited = math.inf, 0
     while waited < PATIENCE:
-        iterate = stepper.iterate()
+        iterate = stepper.iterate(settings.tol)
+        if not math.isfinite(iterate.fun):
+            break
         yield iterate
-        stepper.step(iterate.fun, settings.tol)
-        progress = max(stepper.total, iterate.shortfall) + iterate.violation * stepper.length * stepper.force
+        try:
+            stepper.step(iterate.fun, settings.tol)
+        except np.linalg.LinAlgError:
+            break
+        progress = (
+            max(stepper.total, iterate.shortfall)
+            + iterate.violation * stepper.length * stepper.force
+        )
         record, waited = (progress, 0) if progress < 0.9 * record else (record, waited + 1)
-    return Halt("The gap has stopped falling; the problem may be too badly conditioned for this tol.")
+    return Halt(
+        "The gap has stopped falling; the problem may be too badly conditioned for this tol."
+    )

@@ -31,14 +31,6 @@ PATIENCE = 12
 TUNE = dict(a=0.1, b=0.3, c=0.3, d=3, e=0.1, f=0.0)
 
 
-def _objective(model: NormModel, sweeps: Sweeps, x: Array) -> tuple[float, float]:
-    """The sum of the norms, and the whole objective."""
-    norms = sweeps.merit(x, 0.0)[1]
-    return norms, norms + (
-        0.5 * float(np.sum(model.squares.misfit(x) ** 2)) if model.squares else 0.0
-    )
-
-
 def _dual(sweeps: Sweeps, squares: Array | None = None, rows: Array | None = None) -> Dual:
     return Dual(sweeps.dual(), squares, rows)
 
@@ -52,26 +44,19 @@ def _reduction(decrement: float, smoothing: float, step: float) -> float:
     return TUNE["c"] if decrement < TUNE["d"] * smoothing else 1.0
 
 
-def smoothed_steps(model: NormModel, settings: Settings) -> Path:
-    """The iterates, from least squares or from ``x0`` if that is better."""
+def smoothed_steps(model: NormModel, settings: Settings, start: Iterate) -> Path:
+    """The iterates after `start`."""
     limits, squares, weight = model.constraints, model.squares, model.layout.total_weight
     system = model.system
     sweeps = sweeps_for(model.layout, system)
-    x, best = model.least_squares, math.inf
-    for start in ([] if model.start is None else [model.start]) + [x]:
-        start = start if limits is None else np.clip(start, limits.lower, limits.upper)
-        sums = _objective(model, sweeps, start)
-        violation = model.violation(start, sums[1])
-        yield Iterate(start, sums[1], sums[1], partial(_dual, sweeps), violation, durable=False)
-        if not sums[1] >= best:
-            x, (norms, best) = start, sums
-    mu = FIRST_SMOOTHING * best / weight
+    x, norms, mu = start.x, start.fun, FIRST_SMOOTHING * start.fun / weight
     barrier = None
     if limits is not None:
         mu = max(mu, FIRST_SMOOTHING * float(limits.excess(limits.slack(x)).mean()))
         x = move_inside(limits, x, mu)
-        norms = sweeps.merit(x, 0.0)[1]
         barrier = Barrier(limits, x, mu, float(model.layout.forces.mean()) or 1.0)
+    if limits or squares:
+        norms = model.layout.objective(x)
     others = model.other_blocks(barrier.stiffness if barrier else None)
     record, waited, gap = math.inf, 0, 1.0
     while waited < PATIENCE and mu > 0:
@@ -91,7 +76,7 @@ def smoothed_steps(model: NormModel, settings: Settings) -> Path:
             slope, curvature, v = float(q @ dq), float(dq @ dq), q + dq
         if barrier:
             step = barrier.advance(dx)
-            smoothing += barrier.nu * barrier.s.size
+            smoothing += float(barrier.nu.sum())
         while True:
             trial, norms = full[:2] if step == 1 else sweeps.merit(x + step * dx, mu)
             change = trial - merit + step * slope + 0.5 * step**2 * curvature
