@@ -75,7 +75,7 @@ class NormModel(Model):
         spread = np.abs(terms.residual(x)).max()
         if self.squares is not None:
             spread = max(spread, np.sqrt(EPS) * np.abs(x).max())
-        return x if FAR * spread < np.abs(x).max() < np.inf else np.zeros(self.size)
+        return np.where(np.abs(x) > FAR * spread, x, 0.0)
 
     @cached_property
     def working_auditor(self) -> Auditor:
@@ -99,15 +99,17 @@ class NormModel(Model):
         A `Table`'s system lists only the links: see `listed_system`.
         """
         system = normal_system(self.operators(self.layout.operator), self.settings.linear_solver)
+        if system.name == "iterative" and self.terms is not self.layout:
+            # It takes products with every term.
+            system = normal_system(self.operators(self.terms.operator), system.name)
         return system
 
     @cached_property
     def listed_system(self) -> NormalSystem:
         """The system whose first operator is that of `terms`, for `factor` and `balance`."""
-        if self.terms.operator is not self.layout.operator:
-            self.system = normal_system(
-                self.operators(self.terms.operator), self.settings.linear_solver
-            )
+        operator, system = self.terms.operator, self.__dict__.get("system")
+        if system is None or system.operators[0] is not operator:
+            self.system = normal_system(self.operators(operator), self.settings.linear_solver)
         return self.system
 
     def take_care(self) -> bool:
