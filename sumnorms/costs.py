@@ -161,7 +161,7 @@ class Custom(_Cost):
     ... )
     >>> result = sn.solve(sn.Weber([[0, 0], [1, 0], [100, 0]], cost=cost))
     >>> result.status.name, round(float(result.x[0]), 3)
-    ('OPTIMAL', 1.231)
+    ('OPTIMAL', 1.23)
     """
 
     f: Callable[[Array], ArrayLike]

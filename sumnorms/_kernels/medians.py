@@ -12,8 +12,8 @@ import numpy as np
 
 from .._types import EPS, Array, Indices
 from .jit import kernel, vectorised
+from .radial import TINY, in_order
 
-TINY = float(np.finfo(np.float64).tiny)
 # Members are padded with weightless points to a multiple of this, which spares the loops a tail.
 LANES = 16
 # Data outside this range need scaling, which is left to the full method.
@@ -27,7 +27,7 @@ W, R, PULL, INVERSE, ROOM = range(5)
 FUN, SHORTFALL, ROUNDING, IMBALANCE = range(4)
 
 
-@kernel  # compiled apart, so that its caller may not reorder the sum
+@in_order
 def _residual(x: float, rest: float, p: float) -> float:
     return (x - p) + rest
 
@@ -234,7 +234,8 @@ def _solve(
     figures[IMBALANCE] = net / (gross + min(hold, gross)) if net else 0.0
     figures[ROUNDING] = 2 * EPS * total * np.sqrt(_dot(at[0], at[0]))
     if blur > 4 * EPS * fun:
-        at[1] = 0.0
+        for a in range(len(p)):
+            at[1, a] = 0.0
         fun, blur = _probe(p, at, residual, terms, least)[0], 0.0
     figures[FUN], figures[SHORTFALL] = fun, min(fun + blur - bound, fun)
     return nit

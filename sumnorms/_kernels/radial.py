@@ -8,10 +8,11 @@ near the facility comes to a point.
 
 from __future__ import annotations
 
+import numba
 import numpy as np
 
 from .._types import Array
-from .jit import kernel, vectorised
+from .jit import vectorised
 
 # Points in a tile, whose coordinates then stay in the first-level cache.
 TILE = 256
@@ -22,31 +23,41 @@ Totals = tuple[float, float, float, float, float, float, int]
 """Σ w r; Σ w away from x and at x; Σ w / r; the largest r, the smallest r, and its row."""
 
 
+# A helper inherits its caller's freedom to reorder arithmetic, unless it says otherwise.
+in_order = numba.njit(fastmath=False)
+
+
+@in_order
+def _scaled(value: float, scale: float) -> float:
+    return value * scale
+
+
+@in_order
+def _residual(x: float, rest: float, p: float, scale: float) -> float:
+    return (x - p * scale) + rest
+
+
 @vectorised
 def add_moments(points: np.ndarray, weights: Array, scales: Array, moment: Array) -> float:
     """Add ``Σ w p`` to `moment`, and return ``Σ w``."""
     count, d = points.shape
     scale, heft, total = scales[0], scales[1], 0.0
     for i in range(count):
-        total += weights[i] * heft
+        total += _scaled(weights[i], heft)
     if d < 8:
         for a in range(d):
             along = 0.0
             for i in range(count):
-                along += weights[i] * heft * (points[i, a] * scale) if weights[i] > 0 else 0.0
+                w = _scaled(weights[i], heft)
+                along += w * _scaled(points[i, a], scale) if w > 0 else 0.0
             moment[a] += along
         return total
     for i in range(count):
-        w = weights[i] * heft
+        w = _scaled(weights[i], heft)
         if w > 0:
             for a in range(d):
-                moment[a] += w * points[i, a] * scale
+                moment[a] += w * _scaled(points[i, a], scale)
     return total
-
-
-@kernel  # compiled apart, so that its caller may not reorder the sum
-def _residual(x: float, rest: float, p: float, scale: float) -> float:
-    return (x - p * scale) + rest
 
 
 @vectorised
@@ -132,7 +143,7 @@ def wide_sums(
     fun = gross = hold = stiffness = farthest = 0.0
     nearest, row = np.inf, -1
     for i in range(count):
-        w = weights[i] * scales[1]
+        w = _scaled(weights[i], scales[1])
         if not w > 0:
             continue
         square = along = 0.0

@@ -28,7 +28,7 @@ STEPS_EACH, STEPS_FOR_T = 8, 600
 
 
 def _newton_step(gram: Array, excess: Array, support: Indices) -> Array:
-    """The change of the support's shares that levels their excesses. The first balances the rest."""
+    """The change of shares that levels the support's excesses. The first balances the rest."""
     base, others = support[0], support[1:]
     reduced = gram[np.ix_(others, others)] - gram[base, others] - gram[others, base][:, None]
     reduced += gram[base, base]

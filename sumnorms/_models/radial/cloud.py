@@ -190,12 +190,12 @@ class Survey(NamedTuple):
     centroid: Array
 
 
-def scale_for(largest: float) -> float:
+def scale_for(largest: float, highest: int = HIGHEST) -> float:
     """The power of two that brings coordinates of this size to where they can be squared."""
     exponent = math.frexp(largest)[1]
     if abs(exponent) <= ORDINARY:
         return 1.0
-    return math.ldexp(1.0, HIGHEST - exponent if exponent > 0 else min(-exponent, 1000))
+    return math.ldexp(1.0, highest - exponent if exponent > 0 else min(-exponent, 1000))
 
 
 def heft_for(heaviest: float) -> float:

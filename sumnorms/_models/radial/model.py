@@ -72,7 +72,9 @@ class RadialModel(Model):
         self.steepness = 0.0 if cost is None else cost._steepness
         self.x0 = None if settings.x0 is None else shaped_like(settings.x0, "x0", shape)
         largest = survey.largest if self.x0 is None else max(survey.largest, abs(self.x0).max())
-        self.scales = np.array([scale_for(largest), heft_for(survey.heaviest)])
+        # Small distances mean nothing to a steep cost, whose curvature must not underflow.
+        scale = scale_for(largest, 0) if self.steepness else scale_for(largest)
+        self.scales = np.array([scale, heft_for(survey.heaviest)])
         self.centroid = survey.centroid * self.scales[0]
         self.used_solver = "none"
         self._data_points: dict[bytes, Array] = {}
