@@ -66,6 +66,9 @@ class Table:
         self.rows = rows[first:]
         if not self.rows:
             raise ValueError(f"there are no rows of data below line {rows[-1].line}")
+        if self.header and self.delimiter == " " and self.header.cells[0] == "#":
+            # `numpy.savetxt` starts the header so; the sign is a heading only if it has a column.
+            del self.header.cells[: len(self.header.cells) > len(self.rows[0].cells)]
         self.width = len(self.header.cells) if self.header else max(len(r.cells) for r in self.rows)
         self._check_shape(rows[: first if header is None else header])
 

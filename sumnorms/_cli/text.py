@@ -34,7 +34,7 @@ DELIMITERS = ("\t", ";", "|", ",", " ")
 # The rows that decide the delimiter, and among which the header is sought.
 SAMPLE = 100
 # What is left of numbers when a row is cut at the wrong character.
-SHRED = re.compile(r'[-+\d.,;|\s"]*')
+SHRED = re.compile(r'(?=.*[,;|\s])[-+\d.,;|\s"]+')
 
 
 class Row(NamedTuple):
@@ -92,16 +92,16 @@ def _fit(text: str, delimiter: str) -> float:
     if not any(len(row) > 1 for row in rows):
         # A single column is the last resort.
         return 0.0 if delimiter == "," else -float("inf")
-    cells = [cell for row in rows if len(row) > 1 for cell in row if cell]
-    numbers = [is_number(cell) for cell in cells]
-    shreds = sum(
-        bool(SHRED.fullmatch(c)) for c, good in zip(cells, numbers, strict=True) if not good
-    )
     width, regular = Counter(map(len, rows)).most_common(1)[0]
+    score = 0
+    for row in (row for row in rows if len(row) > 1):
+        texts = [cell for cell in row if not is_number(cell)]
+        # Two numbers make a point, and more say little. A shred outweighs them.
+        score += min(len(row) - len(texts), 2) - 3 * any(map(SHRED.fullmatch, texts))
     if delimiter == " ":
         # Spaces also part the words of names and titles, so they count for less.
-        return (sum(numbers) - shreds) * (regular > len(rows) / 2) / width / 2
-    return sum(numbers) - shreds + regular * (width > 1)
+        return score / 2 if width > 1 else -float("inf")
+    return score + regular * (width > 1)
 
 
 def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
