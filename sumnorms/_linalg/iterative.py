@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsmr
 
-from .._types import EPS, Array
+from .._cached import cached_property
+from .._types import Array
 from .incomplete import IncompleteFactor
 from .krylov import conjugate_gradients
 from .operator import BlockOperator, Blocks
@@ -16,6 +17,8 @@ from .system import NormalSystem
 # The certificate charges a leftover up to a thousand times over, and it must stay below the gap.
 MARGIN = 1e-4
 FINEST_RTOL = 1e-14
+# The preconditioner turns a null direction into a singular value near 1e-9, not to be fitted.
+FINEST_LSMR = 1e-8
 # After this many steps, plus the room, a factor of twice the room is cheaper than going on.
 PATIENCE = 100
 # With a complete factor the steps only undo its lift.
@@ -30,9 +33,13 @@ class IterativeSystem(NormalSystem):
 
     def __init__(self, operators: Sequence[BlockOperator]) -> None:
         super().__init__(operators)
-        self.preconditioner = IncompleteFactor(self.operators)
         self.steps = 0
         """Products with the matrix so far."""
+
+    @cached_property
+    def preconditioner(self) -> IncompleteFactor:
+        """Made on first use."""
+        return IncompleteFactor(self.operators)
 
     def factor(self, blocks: Sequence[Blocks]) -> None:
         """See `NormalSystem`."""
@@ -62,7 +69,10 @@ class IterativeSystem(NormalSystem):
             L.factor(self.blocks)
 
     def least_squares(self, matrix: LinearOperator, y: Array, rtol: float) -> Array:
-        """Minimise ``‖matrix @ x - y‖`` by LSMR, where ``matrixᵀ matrix`` is the system's own."""
+        """Minimise ``‖matrix @ x - y‖`` by LSMR, where ``matrixᵀ matrix`` is the system's own.
+
+        The last digits are left to `balance`: a large residual hides them from LSMR.
+        """
         L = self.preconditioner
 
         def product(z: Array) -> Array:
@@ -76,5 +86,6 @@ class IterativeSystem(NormalSystem):
         start = np.linalg.norm(scaled.rmatvec(y))
         if not start > 0:
             return np.zeros(self.size)
-        atol = max(MARGIN * rtol * start / np.linalg.norm(y), EPS)
-        return L.backward(lsmr(scaled, y, atol=atol, btol=0, conlim=0, maxiter=self._patience())[0])
+        atol = max(MARGIN * rtol * start / np.linalg.norm(y), FINEST_LSMR)
+        steps = min(self._patience(), PATIENCE + L.room)
+        return L.backward(lsmr(scaled, y, atol=atol, btol=0, conlim=0, maxiter=steps)[0])

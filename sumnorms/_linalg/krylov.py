@@ -6,10 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Array
+from .._types import EPS, Array
 
 # The numbers that may be spent on remembering directions: 32 MB.
 MEMORY = 2**22
+# A direction this much softer than the preconditioner takes it to be is in the null space.
+NULL = 4 * EPS
 
 
 def conjugate_gradients(
@@ -31,7 +33,7 @@ def conjugate_gradients(
     x = precondition(rhs)
     residual = rhs - multiply(x)
     best, least, target = (x, residual), np.linalg.norm(residual), rtol * np.linalg.norm(rhs)
-    direction, energy = np.zeros(rhs.size), 1.0
+    direction, energy, expected = np.zeros(rhs.size), 1.0, 0.0
     room, kept = min(maxiter, rhs.size, MEMORY // (2 * rhs.size)) if remember else 0, 0
     directions, products = np.empty((2, room, rhs.size))
     for _ in range(maxiter):
@@ -44,11 +46,12 @@ def conjugate_gradients(
         smoothed = precondition(residual)
         energy, previous = float(residual @ smoothed), energy
         direction = smoothed + energy / previous * direction
+        expected = energy + expected * (energy / previous) * (energy / previous)
         if kept:
             direction -= (products[:kept] @ direction) @ directions[:kept]
         product = multiply(direction)
         curvature = float(direction @ product)
-        if not (curvature > 0 and energy > 0):
+        if not (curvature > NULL * expected and energy > 0):
             break
         length = float(residual @ direction) / curvature
         x, residual = x + length * direction, residual - length * product
@@ -58,5 +61,5 @@ def conjugate_gradients(
             directions[kept], products[kept] = direction / curvature**0.5, product / curvature**0.5
             kept += 1
         if kept == rhs.size:  # they span the space, and no direction is conjugate to them all
-            kept, direction = 0, np.zeros(rhs.size)
+            kept, direction, expected = 0, np.zeros(rhs.size), 0.0
     return best
