@@ -98,7 +98,7 @@ def draw(rng, *, constraints=True, other_p=True, squares=True):
             return sn.SumOfNorms(A, moved, sizes, weights=load * weights, **more)
 
     p = 2
-    if other_p and rng.random() < 0.4:
+    if other_p and rng.random() < (0.4 if other_p is True else other_p):
         p = rng.choice(EXPONENTS, terms if rng.random() < 0.4 else None)
     bounds, rows = _limits(rng, integer, size) if constraints and rng.random() < 0.5 else (None, None)
 

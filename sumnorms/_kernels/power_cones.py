@@ -24,6 +24,7 @@ S_UP, S_DOWN, L_UP, L_DOWN, DS_UP, DS_DOWN, DL_UP, DL_DOWN = range(8)
 SUM, DIFFERENCE, SHARE, DRIFT, C_UP, C_DOWN, FIELDS = range(8, 15)
 # Rows that tie for the largest are stiff apart and soft together; rounding must not go below 0.
 SAFELY_DEFINITE = 1 + 2.0**-49
+MOST_CHANGE = 0.9
 
 
 @vectorised
@@ -48,7 +49,7 @@ def linearise(
             t += (state[k, L_UP] + state[k, L_DOWN]) * (state[k, S_UP] + state[k, S_DOWN])
         t /= 2 * w
         # The stiffest row is kept out of the rank-one part, where it would cancel against itself.
-        stiffest, most, rest, drift = starts[which[n]], 0.0, 0.0, 0.0
+        stiffest, most, rest, common, drift = starts[which[n]], 0.0, 0.0, 0.0, 0.0
         for k in rows:
             row = state[k]
             up, down = row[L_UP] / row[S_UP], row[L_DOWN] / row[S_DOWN]
@@ -58,21 +59,29 @@ def linearise(
             rho -= beta * np.log(a / t) if beta > 0 else 0.0
             inverse = 1 / (alpha * (up + down) * a + beta * v)
             share = beta * v * inverse
-            # Far from ρ = 0 its tangent would drive v or a below 0; a damped ρ cannot.
-            rho /= 1 + max(rho * (up + down) * a, -rho * v) * inverse
             row[SUM], row[DIFFERENCE] = up + down, up - down
-            row[SHARE], row[DRIFT] = share, v * rho * a * inverse
-            drift += a * share * rho * (v - (up + down) * a)
+            row[SHARE], row[DRIFT], row[C_UP] = share, rho, inverse
             diagonal[k] = (4 * up * down + share * (up - down) ** 2) / (up + down)
             right[k] = (up - down) * share * a
             part = (up + down) * share * a * a
             rest += min(part, most)
+            common += part * rho
             if part > most:
                 stiffest, most = k, part
         inverse = 1 / (most + rest) if most > 0 else 0.0
-        sums[n, 0], sums[n, 1] = inverse, drift
+        common *= inverse
         for k in rows:
-            left[k] = right[k] * inverse
+            row = state[k]
+            a, v = (row[S_UP] + row[S_DOWN]) / 2, row[L_UP] + row[L_DOWN]
+            # dt absorbs what the rows' ρ have in common. The rest is damped where its tangent
+            # would drive v or a below 0.
+            own = row[DRIFT] - common
+            own /= max(1.0, max(own * row[SUM] * a, -own * v) * row[C_UP] / MOST_CHANGE)
+            drift += a * row[SHARE] * (common + own) * (v - row[SUM] * a)
+            if alpha < beta:  # there ‖v‖_q = 1 is nearly linear, and needs no damping
+                drift += a * v * (row[DRIFT] - common - own)
+            row[DRIFT], left[k] = v * (common + own) * a * row[C_UP], right[k] * inverse
+        sums[n, 0], sums[n, 1] = inverse, drift
         row = state[stiffest]
         up, down = row[L_UP] / row[S_UP], row[L_DOWN] / row[S_DOWN]
         spare = row[SHARE] * (up - down) ** 2 * rest * inverse

@@ -21,6 +21,7 @@ from .smoothed import smoothed_steps
 FEW_ROWS = 0.1
 # Interior steps list the terms one by one, at some 300 bytes each.
 MOST_LISTED = 20_000_000
+SECOND_DEPTH = 100.0
 
 
 def _suits_smoothing(model: NormModel) -> bool:
@@ -54,8 +55,8 @@ def primal_dual(model: NormModel, settings: Settings) -> Path:
     if not model.auditor.confined and model.auditor.weak_directions.size:
         model.take_care()
     halt = yield from interior_steps(model, settings)
-    if model.take_care():
-        halt = yield from interior_steps(model, settings)
+    if model.take_care() or model.constraints or not model.terms.euclidean:
+        halt = yield from interior_steps(model, settings, SECOND_DEPTH)
     return halt
 
 

@@ -15,7 +15,7 @@ from ..._linalg.operator import Blocks
 from ..._models.constraints import Constraints
 from ..._structures.terms import Terms
 from ..._types import Array, Indices
-from .barrier import longest_step
+from .barrier import FAR, longest_step
 
 
 class Cone(Protocol):
@@ -122,7 +122,7 @@ class RowCones:
     def __init__(self, limits: Constraints, shared: Shared, target: float, length: float) -> None:
         self.shared, self.first, self.rigidity = shared, limits.equalities, 0.0
         self.s = np.maximum(shared.r[self.first :], length)
-        self.far = length
+        self.far = FAR * length
         self.ds, self.degree = np.zeros(self.s.size), self.s.size
         shared.y[self.first :] = -target / self.s
         # A bound adds to the diagonal alone, so no stiffness of it can do harm.

@@ -28,6 +28,7 @@ PATIENCE = 15
 LOG = False
 LAG = 0.3
 PREFERENCE = 1e4
+NEGLIGIBLE = 1e-13
 AHEAD = 10.0
 
 
@@ -54,7 +55,7 @@ def _start(model: NormModel) -> Array:
 class _Stepper:
     """The iterate: x, and a `Shared` for each operator of the system."""
 
-    def __init__(self, model: NormModel, x: Array) -> None:
+    def __init__(self, model: NormModel, x: Array, depth: float) -> None:
         terms, limits = model.terms, model.constraints
         self.model, self.x, self.system = model, x, model.listed_system
         self.of_terms = Shared.at(terms.residual(x))
@@ -64,7 +65,7 @@ class _Stepper:
         force = float(terms.forces.mean()) or 1.0
         length = model.objective(x) / terms.total_weight
         length = max(length, limits.excess(limits.slack(x)).max()) if limits else length
-        self.length = length = length or 1.0
+        self.length = length = depth * (length or 1.0)
         target = length * terms.total_weight / terms.weights.size
         is_round = (terms.p == 2) | (terms.sizes == 1)
         self.cones: list[Cone] = [
@@ -78,6 +79,7 @@ class _Stepper:
         self.rows = limits and self.of_rows and RowCones(limits, self.of_rows, target, length)
         self.cones += [self.rows] if self.rows else []
         self.first_total = self.total = 0.0
+        self.fun = math.inf
         self.degree, self.force = sum(cone.degree for cone in self.cones), force
 
     def _direction(
@@ -162,9 +164,11 @@ class _Stepper:
     def iterate(self, tol: float) -> Iterate:
         """The present point, with the bound that its dual point gives."""
         model, limits = self.model, self.model.constraints
-        # An optimum of exactly 0 at x = 0 is otherwise approached for ever.
-        x = np.where(np.abs(self.x) < EPS * max(self.length, np.abs(self.x).max()), 0.0, self.x)
-        x = x if limits is None else np.clip(x, limits.lower, limits.upper)
+        x = self.x if limits is None else np.clip(self.x, limits.lower, limits.upper)
+        if self.fun < NEGLIGIBLE * self.length * model.terms.total_weight:
+            # An optimum of exactly 0 at x = 0 is otherwise approached for ever.
+            tiny = np.abs(x) < NEGLIGIBLE * max(self.length, np.abs(x).max())
+            x = min(x, np.where(tiny, 0.0, x), key=model.objective)
         dual = self._dual([part.y.copy() for part in self.parts])
         audit = model.working_auditor.audit(x, dual())
         self.fun, self.complementarity = audit.fun, audit.complementarity
@@ -180,9 +184,12 @@ class _Stepper:
         return Iterate(x, audit.fun, audit.shortfall, dual, audit.violation)
 
 
-def interior_steps(model: NormModel, settings: Settings) -> Path:
-    """The iterates, from a start of their own: a point near the optimum is a bad one."""
-    stepper = _Stepper(model, _start(model))
+def interior_steps(model: NormModel, settings: Settings, depth: float = 1.0) -> Path:
+    """The iterates, from a start of their own: a point near the optimum is a bad one.
+
+    The start lies `depth` typical residuals inside the cones. Deeper is slower, but lets x go far.
+    """
+    stepper = _Stepper(model, _start(model), depth)
     record, waited = math.inf, 0
     while waited < PATIENCE:
         iterate = stepper.iterate(settings.tol)
