@@ -116,7 +116,7 @@ def facilities(
 def _lines(ax: Axes, segments: Array, shares: Array, colour: str, label: str) -> None:
     if len(segments):
         # The more lines there are, the fainter each is, so that their density shows.
-        ink = float(np.clip(8 / np.sqrt(len(segments)), 0.1, 0.9))
+        ink = float(np.clip(6 / np.sqrt(len(segments)), 0.04, 0.9))
         widths = (0.4 + 2.6 * shares) * np.sqrt(ink)
         collection = _matplotlib("collections").LineCollection(
             segments, linewidths=widths, colors=colour, alpha=ink, zorder=2

@@ -42,7 +42,7 @@ def median(args: Namespace) -> Answer:
     lines = [
         f"{args.file}: {len(points.x)} points; {_columns_used(points, points.weight_column)}",
         *aligned([["median", *points.columns], ["", *result.x]]),
-        f"mean distance {mean:.10g}{' km' * on_sphere}",
+        f"mean great-circle distance {mean:.10g} km" if on_sphere else f"mean distance {mean:.10g}",
     ]
     fields = {"points": len(points.x), "mean_distance": mean, "notes": notes}
     fields |= _columns_field(points, points.weight_column)
@@ -140,7 +140,7 @@ def rmfl(args: Namespace) -> Answer:
 
 
 def _compare(problem: SumOfNorms | Multifacility, args: Namespace) -> Answer:
-    """Run each chosen method. The answer is the first that failed, or else the best."""
+    """Run each chosen method. The answer is one that failed, if any did, and else the best."""
     results, runs = [], []
     for method in _methods(problem, args.method or ["auto"]):
         started = time.perf_counter()
@@ -220,9 +220,8 @@ def _noting(path: str) -> Iterator[list[str]]:
 
 
 def _columns_used(points: Points, weight: str | None) -> str:
-    distance = "great-circle distance" if points.metric == GREAT_CIRCLE else "Euclidean distance"
     weights = "equal weights" if weight is None else f"weights from column {weight}"
-    return f"coordinates from columns {', '.join(points.columns)}; {weights}; {distance}"
+    return f"coordinates from columns {', '.join(points.columns)}; {weights}"
 
 
 def _columns_field(points: Points, weight: str | None) -> dict[str, Any]:

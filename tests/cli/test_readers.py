@@ -64,8 +64,9 @@ def test_a_table_as_people_save_it(name, read):
 
 @pytest.mark.parametrize(
     "text",
-    ["1.5,2\n3,4.5", "1,5;2\n3;4,5", "1,5 2,0\n3,0 4,5", "Title\n1.5\t2\n3\t4.5", "a,1.5,2\nb,3,4.5",
-     "east,north\n1.5,2\n3,4.5", "id,y,x\n1,2,1.5\n2,4.5,3", "Pier 1,1.5,2\nPier 2,3,4.5"],
+    ["1.5,2\n3,4.5", "1,5;2\n3;4,5", "1,5 2,0\n3,0 4,5", "Title\n1.5\t2\n3\t4.5",
+     "a,1.5,2\nb,3,4.5", "east,north\n1.5,2\n3,4.5", "id,y,x\n1,2,1.5\n2,4.5,3",
+     "Pier 1,1.5,2\nPier 2,3,4.5"],
 )  # fmt: skip
 def test_coordinates_are_found_without_help(text, read):
     assert read(text).x.tolist() == [[1.5, 2], [3, 4.5]]
