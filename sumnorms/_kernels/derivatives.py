@@ -11,9 +11,9 @@ import numpy as np
 from .._types import Array, Dims, Indices
 from .jit import inlined, kernel, vectorised
 
-# For p < 2 the curvature of a zero coordinate is infinite, so the corner is rounded off over this
-# share of the block's largest entry.
-BLUR = 1e-11
+# For p < 2 the curvature of a zero coordinate is infinite, so the corner is always rounded off
+# over this share of the block's largest entry.
+BLUR = 1e-15
 
 
 @inlined

@@ -171,11 +171,11 @@ class _Search:
                     size,
                 )
                 continue
-            if objective.trespasses(point, face.active):
+            if objective.trespass(point, face.active):
                 objective.stiffen()
                 self.point, reuse, previous = objective.at(point.x), None, np.inf
                 continue
-            self.y = face.estimate(point, step, held)
+            self.y = face.estimate(point, step)
             drop = Burden(face, self.y).settle(FINEST_PERTURBATION)
             if drop is None or drops == MOST_DROPS:
                 return face.refine(point.x + step.h), self.y

@@ -13,6 +13,7 @@ from inside their balls; or h tends to the direction of steepest descent, in the
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ from .norms import Norms, diagonal_operator, starts_of
 
 # A force may leave its ball by this share, which is about the rounding of the sums behind it.
 OVERLOAD = 1e-12
-FIRST_MU, LAST_MU, MOST_STEPS = 0.1, 1e-15, 80
+FIRST_MU, LAST_MU, MOST_STEPS = 0.1, 1e-16, 120
 # A term that opens by this many μ has a force within 1e-5 of its sphere, and is taken to part.
 PARTING = 300.0
 
@@ -45,8 +46,8 @@ class Drop(NamedTuple):
 class Burden:
     """The forces y on the active terms of a face. They are improved in place."""
 
-    def __init__(self, face: Face, y: Array) -> None:
-        objective = face.objective
+    def __init__(self, face: Face, y: Array, nested: bool = False) -> None:
+        objective, self.nested = face.objective, nested
         self.face, self.y, self.centres = face, y, objective.centres(face.rows)
         self.weights, self.p = (
             objective.terms.weights[face.held],
@@ -59,15 +60,24 @@ class Burden:
     def _ratios(self, y: Array) -> Array:
         return block_norms(self.starts, y[self.face.rows] - self.centres, self.q) / self.weights
 
+    def _consider(self, y: Array) -> bool:
+        """Keep these forces if they are better; true if they are good enough."""
+        if (ratios := self._ratios(y)).max() < self.ratios.max():
+            self.y[:], self.ratios = y, ratios
+        return self.excess <= OVERLOAD
+
     @property
     def excess(self) -> float:
         """By what share the worst force leaves its ball."""
         return float(self.ratios.max(initial=0.0)) - 1
 
     def _slope(self, direction: Array) -> float:
-        """The objective's derivative at a dead point, where y balances the other forces."""
+        """The objective's derivative at a dead point, where y balances the other forces; too high
+        by as much as rounding could make it too low."""
         change = self.face.objective.terms.operator.apply(direction)[self.face.rows]
-        opening = float(self.weights @ block_norms(self.starts, change, self.p))
+        opening = (1 + OVERLOAD / 4) * float(
+            self.weights @ block_norms(self.starts, change, self.p)
+        )
         return opening - float((self.y[self.face.rows] - self.centres) @ change)
 
     def settle(self, finest: float = np.inf) -> Drop | None:
@@ -129,7 +139,7 @@ class Burden:
         """Minimise the module's model by primal-dual Newton steps."""
         face, objective = self.face, self.face.objective
         held, columns, terms = self._local()
-        rows, A, norms = objective.norms.rows(held), terms.operator, Norms(terms)
+        rows, A, norms = objective.norms.rows(held), terms.operator, _rounded(terms, FIRST_MU)
         centres, weights = objective.centres(rows), terms.spread(terms.weights)
         g, metric = -A.adjoint(self.y[rows] - centres), Blocks.of_diagonal(terms.forces)
         system = normal_system([A, diagonal_operator(A.size)], objective.linear_solver)
@@ -156,10 +166,8 @@ class Burden:
             y = self.y.copy()
             y[rows], whole[columns] = pull + centres, g + A.adjoint(pull)
             face.absorb(y, whole)
-            if (ratios := self._ratios(y)).max() < self.ratios.max():
-                self.y[:], self.ratios = y, ratios
-                if self.excess <= OVERLOAD:
-                    return None
+            if self._consider(y):
+                return None
             u = pull / weights
             u /= terms.spread(np.maximum(terms.dual_norms(u), 1.0))
             step, before = 1.0, merit(h) + 16 * EPS * float(terms.weights @ sizes)
@@ -172,9 +180,11 @@ class Burden:
             if mu <= finest and openings.max() > 10 * PARTING * mu:
                 whole[columns] = h
                 found = self._part(held[openings > PARTING * mu], whole)
-            if found or mu < LAST_MU:
+            if found or mu < LAST_MU or self.excess <= OVERLOAD:
                 break
             mu /= 10
+            norms = _rounded(terms, mu)
+            h = min(h, h / 10, key=merit)
         return found
 
     def _part(self, released: Indices, direction: Array) -> Drop | None:
@@ -183,7 +193,34 @@ class Burden:
         rest = Face(face.objective, np.setdiff1d(face.held, released), face.refined.x)
         direction = rest.project(direction)[0]
         released = released[~rest.active[released]]
-        return Drop(released, direction) if released.size and self._slope(direction) < 0 else None
+        if not released.size:
+            return None
+        if self._slope(direction) < 0:
+            return Drop(released, direction)
+        # The direction is flat, so the forces of its terms lie on their spheres, which the
+        # perturbation reaches only slowly. Put them there, and let the rest bear what is left.
+        rows, y, A = (
+            face.objective.norms.rows(released),
+            self.y.copy(),
+            face.objective.terms.operator,
+        )
+        ratios = np.zeros(rest.active.size)
+        ratios[face.held] = self.ratios
+        centres = face.objective.centres(rows)
+        y[rows] = centres + (y[rows] - centres) / face.objective.terms.spread(ratios)[rows]
+        rest.absorb(y, A.adjoint(y - self.y))
+        if not self.nested:
+            Burden(rest, y, nested=True).settle(FIRST_MU)
+        face.absorb(y, A.adjoint(y - self.y))
+        self._consider(y)
+        return None
+
+
+def _rounded(terms: Terms, mu: float) -> Norms:
+    """A huge p has corners that μ does not smooth, so p is let grow only as μ falls."""
+    return Norms(
+        terms if terms.euclidean else replace(terms, p=np.minimum(terms.p, 2 + mu ** (-1 / 3)))
+    )
 
 
 def _closeness(sizes: Array, terms: Terms, mu: float) -> float:

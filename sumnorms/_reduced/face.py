@@ -30,10 +30,12 @@ class Step(NamedTuple):
     """A direction h from a point."""
 
     h: Array
+    held: Array
+    """A guess at the forces on the active terms. Where those are not unique, they stay near it."""
     gradient: Array
-    """That of the terms that are not active, plus the forces held on those that are."""
+    """That of the terms that are not active, plus the guess."""
     springs: Array
-    """What the springs add to those forces."""
+    """What the springs add to the guess."""
     blocks: Blocks | None = None
     """The Hessians of the moving terms, if h is Newton's."""
 
@@ -135,19 +137,19 @@ class Face:
         w, z = self._projection.solve(reduced)
         return -self.forest.expand(w), z
 
-    def _gradient(self, point: Point, held: Array | float) -> Array:
+    def _gradient(self, point: Point, held: Array) -> Array:
         y, before = point.y, point.y[self.rows]
         y[self.rows] = held
         gradient = self.objective.net(point.x, y)
         y[self.rows] = before
         return gradient
 
-    def descent(self, point: Point, length: float) -> Step:
+    def descent(self, point: Point, length: float, held: Array) -> Step:
         """The projected gradient step (3.2.2). The greatest force would make it `length` long."""
-        gradient = self._gradient(point, 0.0)
+        gradient = self._gradient(point, held)
         projected, springs = self.project(gradient)
         scale = length / (self.objective.original.forces.max() or 1.0)
-        return Step(-scale * projected, gradient, springs)
+        return Step(-scale * projected, held, gradient, springs)
 
     @cached_property
     def _newton(self) -> tuple[Quadratic, Array]:
@@ -178,18 +180,17 @@ class Face:
         point: Point,
         length: float,
         damping: float,
-        held: Array | float = 0.0,
+        held: Array,
         reuse: Blocks | None = None,
     ) -> Step:
         """The projected Newton step (4.7.3).
 
         The diagonal E is `damping` times the curvature that the terms would have at a distance of
-        `length`. `held` is a guess at the active terms' forces. With the blocks of the last step
-        as `reuse`, its factor serves again.
+        `length`. With the blocks of the last step as `reuse`, its factor serves again.
         """
         objective, gradient = self.objective, self._gradient(point, held)
         if not self.forest.size:
-            return Step(np.zeros(gradient.size), gradient, np.empty(0))
+            return Step(np.zeros(gradient.size), held, gradient, np.empty(0))
         (quadratic, mass), blocks = self._newton, reuse
         if blocks is None:
             blocks = objective.norms.blocks(point.r, point.norms, point.y, self.moving)
@@ -203,12 +204,12 @@ class Face:
             quadratic.factor([blocks, *others], ridge, RIGID_NEWTON * stiff)
             objective.solver = quadratic.system.name
         w, springs = quadratic.solve(self.forest.restrict(gradient))
-        return Step(self.forest.expand(w), gradient, springs, blocks)
+        return Step(self.forest.expand(w), held, gradient, springs, blocks)
 
-    def estimate(self, point: Point, step: Step, held: Array | float = 0.0) -> Array:
+    def estimate(self, point: Point, step: Step) -> Array:
         """Forces on all terms that balance at the end of `step`: the dual estimate (3.4.2)."""
         objective, y = self.objective, point.y.copy()
-        y[self.rows] = held
+        y[self.rows] = step.held
         y[self.spring_rows] += step.springs
         if step.blocks is not None:
             change = objective.terms.operator.apply(step.h)

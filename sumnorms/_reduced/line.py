@@ -42,7 +42,7 @@ class Line:
         if norms.others.size:
             self._loads[norms.others] = 0.0
             self._start, self._change = point.r[norms.other_rows], change[norms.other_rows]
-            self._speeds = norms.of_others(self._change)[0]
+            self._sizes = norms.of_others(self._start)[0]
         _, slope, jump = self.at(0.0)
         self.slope = slope + jump
 
@@ -56,11 +56,8 @@ class Line:
         norms = self.objective.norms
         if norms.others.size:
             sizes, y, _ = norms.of_others(self._start + t * self._change)
-            weights, kinked = norms.weights[norms.others], sizes <= self.grain
-            slopes = np.add.reduceat(y * self._change, norms.other_starts[:-1])
-            rise += float(weights @ (sizes - self.point.norms[norms.others]))
-            slope += float(slopes[~kinked].sum())
-            jump += float(weights[kinked] @ self._speeds[kinked])
+            rise += float(norms.weights[norms.others] @ (sizes - self._sizes))
+            slope += float(y @ self._change)
         return rise, slope, jump
 
     def _judge(self, t: float, flattening: float) -> tuple[bool, float]:

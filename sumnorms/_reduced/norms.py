@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._kernels import derivatives
+from .._kernels.blocks import block_norms
 from .._kernels.jit import dimension
 from .._linalg.operator import Blocks
 from .._structures.graph import Graph
@@ -25,7 +26,13 @@ def starts_of(sizes: Indices) -> Indices:
 
 
 class Norms:
-    """The derivatives of `terms`. Those that are not Euclidean are listed in `others`."""
+    """The derivatives of `terms`. Those that are not Euclidean are listed in `others`.
+
+    For p near 1 these are all but kinked wherever a coordinate is 0, so their derivatives are
+    always smoothed, by at least `blur`.
+    """
+
+    blur = 0.0
 
     def __init__(self, terms: Terms) -> None:
         self.terms, self.weights, self.starts = terms, terms.weights, terms.starts
@@ -53,13 +60,17 @@ class Norms:
     def of_others(self, r: Array, mu: float = 0.0) -> tuple[Array, Array, Array]:
         """`derivatives.power_derivatives`, for the rows of `others` alone."""
         weights, p = self.weights[self.others], self.exponents(self.others)
-        return derivatives.power_derivatives(self.other_starts, r, weights, p, mu)
+        return derivatives.power_derivatives(self.other_starts, r, weights, p, max(mu, self.blur))
 
     def forces(self, r: Array, mu: float = 0.0) -> tuple[Array, Array]:
         """Each term's norm, and the gradient of the weighted norms by r."""
         norms, y = derivatives.euclidean_forces(self.dims, self.starts, r, self.weights, mu)
         if self.others.size:
             norms[self.others], y[self.other_rows], _ = self.of_others(r[self.other_rows], mu)
+            if not mu:
+                norms[self.others] = block_norms(
+                    self.other_starts, r[self.other_rows], self.exponents(self.others)
+                )
         return norms, y
 
     def blocks(self, r: Array, norms: Array, y: Array, kept: Indices, mu: float = 0.0) -> Blocks:

@@ -210,12 +210,12 @@ class Objective:
         centres[self.hinge_rows] = -self.terms.weights[self.hinges]
         return centres[rows]
 
-    def trespasses(self, point: Point, active: Mask) -> bool:
-        """Whether a constraint that is not held fails."""
+    def trespass(self, point: Point, active: Mask) -> float:
+        """By how much, beyond rounding, the constraints that are not held fail."""
         if self.limits is None:
-            return False
+            return 0.0
         excess = self.limits.excess(point.r[-self.limited :])[~active[-self.limited :]]
-        return bool(np.any(excess > self.grain(point.x)))
+        return float(excess[excess > self.grain(point.x)].sum())
 
     def stiffen(self) -> None:
         """Raise the penalties; in the paper's terms, lower μ."""

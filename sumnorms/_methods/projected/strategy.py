@@ -36,6 +36,8 @@ DELTA_0 = 1e-5
 PATIENCE = 60
 # Penalties that have grown tenfold this often leave no digits to the objective.
 MOST_STIFFENINGS = 12
+# Rounding off the corners of p-norms may use up about this share of the tolerance.
+BLUR = 0.05
 
 
 def projected(model: NormModel, settings: Settings, *, second_order: bool) -> Path:
@@ -57,15 +59,19 @@ def projected(model: NormModel, settings: Settings, *, second_order: bool) -> Pa
             burden = Burden(face, face.estimate(point, step))
             drop, dual = burden.settle(), partial(objective.dual, burden.y, point.x)
             if drop is None:
+                search.y = burden.y
                 shortfall = model.working_auditor.audit(x, dual()).shortfall
         yield Iterate(x, fun, shortfall, dual, model.violation(x, fun))
-        if dead and objective.trespasses(point, face.active):
-            search.stiffen()
-            lowest = math.inf
-        elif not dead:
+        if not dead:
             search.case_1(step)
         elif drop is None:
             search.case_2(step)
+            if (
+                objective.trespass(search.point, face.active)
+                > objective.trespass(point, face.active) / 2
+            ):
+                search.stiffen()
+                lowest = math.inf
         else:
             search.case_3(step, drop)
         progress = search.point.fun < lowest * (1 - 8 * EPS) or shortfall < 0.9 * closest
@@ -87,26 +93,32 @@ class _Strategy:
     def __init__(
         self, objective: Objective, x: Array, settings: Settings, second_order: bool
     ) -> None:
-        self.objective, self.second_order = objective, second_order
+        self.objective, self.second_order, self.tol = objective, second_order, settings.tol
         self.point = objective.at(objective.extend(x))
         self.length = objective.length(self.point.norms, self.point.fun) or 1.0
         self.epsilon = np.full(self.point.norms.size, settings.options["epsilon"] * self.length)
         self.beta = settings.options["beta"] * self.length
-        self.chosen = np.empty(0, np.intp)
+        self.chosen, self.y = np.empty(0, np.intp), np.zeros(self.point.r.size)
         self.face = Face(objective, self.chosen, self.point.x)
         self.damping, self.stiffenings, self.stuck = 1.0, 0, False
 
     def direction(self) -> tuple[Face, Step]:
         """Find the ε-active terms (§4.3), and h."""
         point, objective = self.point, self.objective
+        if objective.norms.others.size:
+            blur = self.tol * BLUR * point.fun / objective.original.total_weight
+            if not objective.norms.blur / 2 <= blur <= 2 * objective.norms.blur:
+                objective.norms.blur = blur
+                self.point = point = objective.at(point.x)
         self.grain = objective.grain(point.x, self.length)
         chosen = np.flatnonzero(point.norms <= np.maximum(self.epsilon, self.grain))
         if not np.array_equal(chosen, self.chosen):
             order = np.argsort(point.norms[chosen], kind="stable")
             self.chosen, self.face = chosen, Face(objective, chosen[order], point.x)
+        held = self.y[self.face.rows]
         if not self.second_order:
-            return self.face, self.face.descent(point, self.length)
-        step = self.face.newton(point, self.length, self.damping)
+            return self.face, self.face.descent(point, self.length, held)
+        step = self.face.newton(point, self.length, self.damping, held)
         # E vanishes with the distance to a dead point, which keeps the convergence quadratic.
         decrement = abs(float(step.gradient @ step.h))
         self.damping = min(1.0, math.sqrt(decrement / point.fun)) if point.fun else 0.0
@@ -139,8 +151,8 @@ class _Strategy:
     def case_2(self, step: Step) -> None:
         """Near a dead point that may be optimal."""
         point, face, objective = self.point, self.face, self.objective
-        # A gradient step has no natural length, so it is always searched for.
-        x = point.x + step.h if self.second_order else self._search(step.h, False)
+        # Newton's own step is tried first, but for p < 2 it can swing across a zero coordinate.
+        x = self._search(step.h, self.second_order)
         trial = objective.at(objective.extend(face.refine(x)))
         closing = float(objective.terms.weights[face.held] @ point.norms[face.held])
         expected = abs(float(step.gradient @ (x - point.x))) + closing
@@ -151,7 +163,7 @@ class _Strategy:
             self.point, self.stuck = trial, False
             return
         self._halve()
-        self._move(self._search(step.h, True) if self.second_order else x)
+        self._move(x)
 
     def case_3(self, step: Step, drop: Drop) -> None:
         """Near a dead point that is not optimal."""
