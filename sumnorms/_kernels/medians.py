@@ -12,7 +12,7 @@ import numpy as np
 
 from .._types import EPS, Array, Indices
 from .jit import kernel, vectorised
-from .radial import TINY, in_order
+from .radial import in_order, root_and_inverse
 
 # Members are padded with weightless points to a multiple of this, which spares the loops a tail.
 LANES = 16
@@ -20,7 +20,7 @@ LANES = 16
 SMALLEST, LARGEST = 2.0**-100, 2.0**100
 # These are as in `_models.radial.search`.
 BALANCED, FLATTER, GROWTH, MOST_SPREADS = 64 * EPS, 0.9, 4.0, 100.0
-MOST_TRIALS, PATIENCE = 30, 4
+MOST_TRIALS, PATIENCE, CLOSE = 30, 4, 1e-6
 # Rows of `terms`: the weight, the distance, w / r, 1 / r², and room for a product.
 W, R, PULL, INVERSE, ROOM = range(5)
 # Columns of `figures`.
@@ -56,13 +56,11 @@ def _probe(
             terms[R, i] += residual[a, i] * residual[a, i]
     fun = hold = gross = stiffness = 0.0
     for i in range(size):
-        w, apart = terms[W, i], terms[R, i] >= TINY
-        r = np.sqrt(terms[R, i]) if apart else 0.0
-        inverse = 1 / r if apart else 0.0
+        w, (r, inverse) = terms[W, i], root_and_inverse(terms[R, i])
         terms[R, i], terms[PULL, i], terms[INVERSE, i] = r, w * inverse, inverse * inverse
         fun += w * r
-        hold += 0.0 if apart else w
-        gross += w if apart else 0.0
+        hold += w * (r == 0)
+        gross += w * (r != 0)
         stiffness += w * inverse
     for a in range(d):
         force = 0.0
@@ -217,7 +215,7 @@ def _solve(
             nit += 1
         row, previous = _nearest(terms, count), row
         if done:
-            drawn = terms[R, row] <= 1e-6 * spread or _in_line(residual, terms, count, row)
+            drawn = terms[R, row] <= CLOSE * fun / total or _in_line(residual, terms, count, row)
         else:
             drawn = row != tried and (t < 1 or row == previous) and terms[R, row] <= 2 * stride
         if drawn and hold == 0:

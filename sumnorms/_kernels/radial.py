@@ -24,7 +24,7 @@ Totals = tuple[float, float, float, float, float, float, int]
 
 
 # A helper inherits its caller's freedom to reorder arithmetic, unless it says otherwise.
-in_order = numba.njit(fastmath=False)
+in_order = numba.njit(fastmath=False, error_model="numpy")
 
 
 @in_order
@@ -35,6 +35,13 @@ def _scaled(value: float, scale: float) -> float:
 @in_order
 def _residual(x: float, rest: float, p: float, scale: float) -> float:
     return (x - p * scale) + rest
+
+
+@in_order
+def root_and_inverse(square: float) -> tuple[float, float]:
+    """r and 1 / r, or two zeros. It has no branch, so that a loop over it is vectorised."""
+    root, apart = np.sqrt(TINY if square < TINY else square), not square < TINY
+    return root * apart, apart / root
 
 
 @vectorised
@@ -49,7 +56,7 @@ def add_moments(points: np.ndarray, weights: Array, scales: Array, moment: Array
             along = 0.0
             for i in range(count):
                 w = _scaled(weights[i], heft)
-                along += w * _scaled(points[i, a], scale) if w > 0 else 0.0
+                along += w * _scaled(points[i, a] if w > 0 else 0.0, scale)
             moment[a] += along
         return total
     for i in range(count):
@@ -86,25 +93,23 @@ def narrow_sums(
         for i in range(size):
             w[i], r[i] = loads[i] * heft, 0.0
         for a in range(d):
+            here, beyond = x[a], rest[a]
             for i in range(size):
-                u[a, i] = _residual(x[a], rest[a], tile[i, a], scale)
+                u[a, i] = tile[i, a]
             for i in range(size):
-                u[a, i] = u[a, i] if w[i] > 0 else 0.0
-                r[i] += u[a, i] * u[a, i]
-        tile_fun = tile_gross = 0.0
+                residual = _residual(here, beyond, u[a, i], scale)
+                u[a, i] = residual = residual if w[i] > 0 else 0.0
+                r[i] += residual * residual
+        for i in range(size):
+            r[i], inverse[i] = root_and_inverse(r[i])
         records = 0
         for i in range(size):
-            apart = not r[i] < TINY
-            r[i] = np.sqrt(r[i]) if apart else 0.0
-            inverse[i] = 1 / r[i] if apart else 0.0
             pull[i] = w[i] * inverse[i]
-            tile_fun += w[i] * r[i]
-            tile_gross += w[i] if apart else 0.0
-            hold += 0.0 if apart else w[i]
+            fun += w[i] * r[i]
+            gross += w[i] * (r[i] != 0)
+            hold += w[i] * (r[i] == 0)
             stiffness += pull[i]
             records += (r[i] < nearest) | (r[i] > farthest)
-        fun += tile_fun
-        gross += tile_gross
         for i in range(size if records else 0):
             farthest = max(farthest, r[i])
             if r[i] < nearest and w[i] > 0:
@@ -126,47 +131,68 @@ def narrow_sums(
 
 @vectorised
 def wide_sums(
-    points: np.ndarray,
-    weights: Array,
-    scales: Array,
-    x: Array,
-    rest: Array,
-    v: Array,
-    out: Array,
+    points: np.ndarray, weights: Array, scales: Array, x: Array, rest: Array, gradient: Array
 ) -> Totals:
-    """For many coordinates, vectorised along each point.
+    """For many coordinates, vectorised along each point. Adds ``Σ w u`` to `gradient`.
 
-    Adds the gradient to `out`; or, if `v` is not empty, ``Σ (w / r) u (u·v)``.
+    Four points go together, which shares the reads of x and the writes to the gradient.
     """
-    count, d = points.shape
-    scale, residual = scales[0], np.empty(d)
+    scale, rows, pull = scales[0], np.empty(len(points), np.intp), np.empty(4)
+    count = 0
+    for i in range(len(points)):
+        rows[count] = i
+        count += _scaled(weights[i], scales[1]) > 0
     fun = gross = hold = stiffness = farthest = 0.0
     nearest, row = np.inf, -1
-    for i in range(count):
-        w = _scaled(weights[i], scales[1])
-        if not w > 0:
-            continue
-        square = along = 0.0
-        if v.size:
-            for a in range(d):
-                residual[a] = _residual(x[a], rest[a], points[i, a], scale)
-                square += residual[a] * residual[a]
-                along += residual[a] * v[a]
-        else:
-            for a in range(d):
-                residual[a] = _residual(x[a], rest[a], points[i, a], scale)
-                square += residual[a] * residual[a]
-        r = 0.0 if square < TINY else np.sqrt(square)
-        if r < nearest:
-            nearest, row = r, i
-        if r == 0:
-            hold += w
-            continue
-        fun += w * r
-        gross += w
-        stiffness += w / r
-        farthest = max(farthest, r)
-        pull = w / r * (along / square) if v.size else w / r
-        for a in range(d):
-            out[a] += pull * residual[a]
+    for top in range(0, count, 4):
+        i0, i1 = rows[top], rows[min(top + 1, count - 1)]
+        i2, i3 = rows[min(top + 2, count - 1)], rows[min(top + 3, count - 1)]
+        s0 = s1 = s2 = s3 = 0.0
+        for a in range(points.shape[1]):
+            s0 += _residual(x[a], rest[a], points[i0, a], scale) ** 2
+            s1 += _residual(x[a], rest[a], points[i1, a], scale) ** 2
+            s2 += _residual(x[a], rest[a], points[i2, a], scale) ** 2
+            s3 += _residual(x[a], rest[a], points[i3, a], scale) ** 2
+        pull[0], pull[1], pull[2], pull[3] = s0, s1, s2, s3
+        for k in range(4):
+            i = rows[min(top + k, count - 1)]
+            w = _scaled(weights[i], scales[1]) if top + k < count else 0.0
+            r, inverse = root_and_inverse(pull[k])
+            pull[k] = w * inverse
+            fun += w * r
+            gross += w * (r != 0)
+            hold += w * (r == 0)
+            stiffness += pull[k]
+            farthest = max(farthest, r)
+            if r < nearest:
+                nearest, row = r, i
+        s0, s1, s2, s3 = pull[0], pull[1], pull[2], pull[3]
+        for a in range(points.shape[1]):
+            gradient[a] += (
+                s0 * _residual(x[a], rest[a], points[i0, a], scale)
+                + s1 * _residual(x[a], rest[a], points[i1, a], scale)
+                + s2 * _residual(x[a], rest[a], points[i2, a], scale)
+                + s3 * _residual(x[a], rest[a], points[i3, a], scale)
+            )
     return fun, gross, hold, stiffness, farthest, nearest, row
+
+
+@vectorised
+def wide_product(
+    points: np.ndarray, weights: Array, scales: Array, x: Array, rest: Array, v: Array, out: Array
+) -> None:
+    """Add ``Σ (w / r) u (u·v)`` to `out`."""
+    scale = scales[0]
+    for i in range(len(points)):
+        w = _scaled(weights[i], scales[1])
+        if w > 0:
+            square = along = 0.0
+            for a in range(points.shape[1]):
+                residual = _residual(x[a], rest[a], points[i, a], scale)
+                square += residual * residual
+                along += residual * v[a]
+            inverse = root_and_inverse(square)[1]
+            pull, along = _scaled(w, inverse), _scaled(along, inverse)
+            for a in range(points.shape[1]):
+                u = _scaled(_residual(x[a], rest[a], points[i, a], scale), inverse)
+                out[a] += pull * along * u

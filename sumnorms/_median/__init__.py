@@ -21,6 +21,17 @@ def _masked_as_nan(value: Any) -> Any:
     return value.astype(np.promote_types(value.dtype, np.float32), copy=False).filled(np.nan)
 
 
+def _solved(problem: Median, keywords: dict[str, Any]) -> Result:
+    if problem.points.ndim == 2:
+        return problem.solved(keywords)
+    batch = Batch(problem, keywords)
+    if is_dask(problem.points) or is_dask(problem.weights):
+        batch.solve_with_dask()
+    else:
+        batch.solve_here()
+    return batch.result()
+
+
 def geometric_median(
     points: Any,
     weights: Any = None,
@@ -79,12 +90,9 @@ def geometric_median(
             f"but points has shape {points.shape}"
         )
     weights = None if weights is None else weight_array(weights, points.shape[:-1])
-    problem = Median(points, weights, omit, sphere)
-    if points.ndim == 2:
-        return problem.solved(keywords)
-    batch = Batch(problem, keywords)
-    if is_dask(points) or is_dask(weights):
-        batch.solve_with_dask()
-    else:
-        batch.solve_here()
-    return batch.result()
+    try:
+        return _solved(Median(points, weights, omit, sphere), keywords)
+    except ValueError as error:
+        if str(error).startswith(("points", "weights")) and str(error).endswith("is nan"):
+            raise ValueError(f'{error}; nan_policy="omit" leaves such points out') from None
+        raise

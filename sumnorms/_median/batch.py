@@ -137,7 +137,7 @@ class Batch:
         _check(problem.points, problem.weights, problem.omit, problem.sphere)
         workers = available_cores() if given["workers"] in (None, -1) else int(given["workers"])
         self.answers["status"].fill(UNPROVED)
-        special = problem.sphere or given["callback"] is not None or given["options"] is not None
+        special = problem.sphere or given["callback"] is not None or bool(given["options"])
         pool = Pool(workers)
         try:
             if self.method == "radial-newton" and size <= BLOCK and not special:

@@ -12,7 +12,7 @@ For φ = w rⁿ, Chen's is that times ``C_T = K / (n + K - 2)``, (29).
 
 Options: "step" chooses between the two, and "multiplier" scales it, so it is ``C / C_T`` for
 Chen's and C for Cooper's. The paper has no "safeguard". Ours searches along a step that does not
-descend, and tries a data point that the steps are drawn to.
+descend, and moves to a data point that the steps are drawn to if that point is optimal.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ def _curvature(probe: Probe, rule: str) -> float:
 
 
 def radial_descent(model: RadialModel, settings: Settings) -> Path:
-    options, points, probe = settings.options, DataPoints(model), model.first()
+    options, points, probe = settings.options, DataPoints(model, optimal_only=True), model.first()
     while True:
         if options["safeguard"] and model.proves(probe, settings.tol):
             probe = points.at_end(probe)
@@ -44,7 +44,7 @@ def radial_descent(model: RadialModel, settings: Settings) -> Path:
             return Halt("The step is not defined here.")
         step = -options["multiplier"] / curvature * probe.least
         if options["safeguard"]:
-            new, t = line_search(model, probe, step)
+            new, t = line_search(model, probe, step, trusting=True)
             new = points.after_step(probe, new, length(step), t < 1)
             if new is probe:
                 return Halt("No step lowers the objective.")

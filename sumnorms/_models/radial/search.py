@@ -34,6 +34,10 @@ MOST_TRIALS, PATIENCE = 60, 4
 GROWTH, MOST_SPREADS = 4.0, 100.0
 # Steps that gain nothing measurable before a descent ends: with a proof in hand, and without.
 IDLE_PROVED, IDLE = 3, 50
+# Secant steps give way to Newton's after a few that shrink the gradient by less than `FAST`.
+FAST, MOST_SLOW, MEMORY = 0.3, 3, 5
+# A final point this near to a data point, or to a line, is tested against it.
+CLOSE = 1e-6
 MOST_PRODUCTS, MOST_POLISHING = 200, 100
 
 
@@ -76,6 +80,41 @@ def newton_step(model: RadialModel, probe: Probe, radius: float, precision: floa
     return step
 
 
+class Secants:
+    """Limited-memory BFGS, for as long as it converges fast; a step then costs no product.
+
+    In high dimensions the Hessian is nearly ``Σ φ' / r`` times the identity. That sum is known at
+    each point, so only the few directions in which the two differ have to be learnt.
+    """
+
+    def __init__(self, model: RadialModel, probe: Probe) -> None:
+        self.usable = model.cost is None and not (probe.sums.hessian.size or probe.sums.hold)
+        self.pairs: list[tuple[Array, Array]] = []
+        self.slow = 0
+
+    def learn(self, old: Probe, new: Probe) -> None:
+        """Take in a step, or give up if it was poor."""
+        self.slow += new.net > FAST * old.net
+        self.usable = (
+            self.usable and self.slow <= MOST_SLOW and not (old.sums.hold or new.sums.hold)
+        )
+        if self.usable:
+            moved = (new.x - old.x) + (new.place.rest - old.place.rest)
+            change = (new.least - old.least) * (2 / (old.sums.stiffness + new.sums.stiffness))
+            if moved @ change > 0:
+                self.pairs = [*self.pairs[1 - MEMORY :], (moved, change)]
+
+    def step(self, probe: Probe) -> Array:
+        """The two-loop recursion, from Weiszfeld's step."""
+        step, shares = probe.least / -probe.sums.stiffness, []
+        for moved, change in reversed(self.pairs):
+            shares.append((moved @ step) / (moved @ change))
+            step -= shares[-1] * change
+        for (moved, change), share in zip(self.pairs, reversed(shares), strict=True):
+            step += (share - (change @ step) / (moved @ change)) * moved
+        return step
+
+
 class _Trial(NamedTuple):
     """The objective's rise and slope at a share `t` of the step."""
 
@@ -110,11 +149,14 @@ def _between(low: _Trial, high: _Trial, noise: float) -> float:
     return low.t + min(max(-low.slope / turn, 0.1), 0.9) * width
 
 
-def line_search(model: RadialModel, probe: Probe, step: Array) -> tuple[Probe, float]:
+def line_search(
+    model: RadialModel, probe: Probe, step: Array, *, trusting: bool = False
+) -> tuple[Probe, float]:
     """A lower point along `step`, and its share of the step: 0 if there is none.
 
     Near the optimum, or beside a far outlier, differences of the objective drown in rounding.
-    Its slope does not, and then decides alone.
+    Its slope does not, and then decides alone. A `trusting` search takes the whole step if that
+    descends at all.
     """
     first, noise = probe.slope(step), probe.noise
     best = low = _Trial(0.0, 0.0, first, probe)
@@ -123,6 +165,8 @@ def line_search(model: RadialModel, probe: Probe, step: Array) -> tuple[Probe, f
         trial = _trial(model, probe, step, t)
         gains, level = trial.rise < min(DECREASE * t * first, -noise), trial.rise <= noise
         if abs(trial.slope) <= -FLATTER * first and (gains or level):
+            return trial.probe, t
+        if trusting and t == 1 and (gains or (level and trial.slope < 0)):
             return trial.probe, t
         if trial.slope < 0 and trial.rise <= low.rise + noise:
             low = trial
@@ -141,8 +185,8 @@ def line_search(model: RadialModel, probe: Probe, step: Array) -> tuple[Probe, f
 class DataPoints:
     """Tries the nearest data point, each one at most once."""
 
-    def __init__(self, model: RadialModel) -> None:
-        self.model = model
+    def __init__(self, model: RadialModel, *, optimal_only: bool = False) -> None:
+        self.model, self.optimal_only = model, optimal_only
         self.tried: set[int] = set()
 
     def _try(self, probe: Probe) -> Probe | None:
@@ -156,20 +200,20 @@ class DataPoints:
         """`new`, or its nearest point if the steps seem drawn to that and it is no worse."""
         drawn = (cut or new.sums.row == old.sums.row) and new.sums.nearest <= GROWTH * stride
         there = self._try(new) if drawn else None
-        if there is None:
+        if there is None or (self.optimal_only and there.imbalance > BALANCED):
             return new
-        # A point that is only as good, to rounding, may be far less well balanced.
+        # When rounding hides which is lower, move only to better balance, or into a tight cluster.
         better = new.rise(there) < -new.noise or there.imbalance <= max(new.imbalance, BALANCED)
-        return there if better or new.spread > 1e3 * there.spread else new
+        return there if better or MOST_SPREADS * there.spread < new.spread else new
 
     def at_end(self, probe: Probe) -> Probe:
         """The nearest point if it is optimal too, as it is at the end of a flat stretch."""
         to_point = self.model.working(probe.sums.point) - probe.x
         size = length(to_point)
-        if size > 1e-6 * probe.spread:
+        if size > CLOSE * probe.sums.farthest:
             # The objective can be flat only if all the points, and so their centre, are in line.
             to_centre, way = self.model.centroid - probe.x, to_point / size
-            if length(to_centre - (to_centre @ way) * way) > 1e-6 * probe.spread:
+            if length(to_centre - (to_centre @ way) * way) > CLOSE * probe.spread:
                 return probe
         self.tried.discard(probe.sums.row)
         there = self._try(probe)
@@ -179,24 +223,27 @@ class DataPoints:
 def descend(model: RadialModel, probe: Probe, precision: float) -> Iterator[tuple[Probe, bool]]:
     """Newton's iterates from `probe` on, each with whether it is the last."""
     points, radius = DataPoints(model), math.inf
-    idle, record = 0, math.inf
+    idle, record, secants = 0, math.inf, Secants(model, probe)
     while True:
         proved = model.proves(probe, model.tol)
-        if not probe.net or (proved and probe.imbalance <= BALANCED / 8):
+        balanced = probe.imbalance <= (BALANCED if probe.sums.hold else BALANCED / 8)
+        if not probe.net or (proved and balanced) or idle >= (IDLE_PROVED if proved else IDLE):
             break
-        if (proved and probe.sums.hold and probe.imbalance <= BALANCED) or idle >= IDLE:
-            break
-        if proved and idle >= IDLE_PROVED:
-            break
-        step = newton_step(model, probe, radius, precision)
+        step = (
+            secants.step(probe) if secants.usable else newton_step(model, probe, radius, precision)
+        )
         stride = length(step)
         if proved and stride <= precision * probe.spread and not probe.sums.hold:
             break
         new, t = line_search(model, probe, step)
         new = points.after_step(probe, new, stride, t < 1)
         if new is probe:
-            break
+            if not secants.usable:
+                break
+            secants.usable = False
+            continue
         yield probe, False
+        secants.learn(probe, new)
         if t and new.sums.nearest:
             radius = GROWTH * t * stride if t < 1 else max(radius, GROWTH * t * stride)
         gained = probe.rise(new) < -probe.noise or new.imbalance < record / 2

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.radial import TINY, narrow_sums, wide_sums
+from ..._kernels.radial import TINY, narrow_sums, wide_product, wide_sums
 from ..._types import Array, Mask
 from ...costs import Exponential, _Cost, _Profile
 from .cloud import Chunk
@@ -135,7 +135,7 @@ def _plain_sums(chunk: Chunk, place: Place) -> Sums:
         totals = narrow_sums(*given, gradient, radial)
         hessian = totals[3] * np.eye(d) - radial
     else:
-        totals, hessian = wide_sums(*given, np.empty(0), gradient), np.empty(0)
+        totals, hessian = wide_sums(*given, gradient), np.empty(0)
     fun, gross, hold, stiffness, farthest, nearest, row = totals
     figures = (fun, gross, hold, stiffness, 0.0, 0.0, gradient, hessian)
     point = chunk.points[row].astype(float)
@@ -174,7 +174,7 @@ def radial_product(chunk: Chunk, place: Place, level: float, v: Array) -> Array:
     """The chunk's part of ``Σ (φ'' - φ' / r) u (u·v)``, divided by ``2 ** level``."""
     if place.cost is None:
         out = np.zeros(v.size)
-        wide_sums(*chunk[:2], place.scales, place.x, place.rest, np.array(v), out)
+        wide_product(*chunk[:2], place.scales, place.x, place.rest, np.array(v), out)
         return -out
     r, u = _directions(chunk, place)
     profile = _profile(chunk, place, r)

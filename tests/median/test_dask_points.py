@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import sumnorms as sn
+from tests.one_facility import assert_weber_proved
+
+dask = pytest.importorskip("dask")
+da = pytest.importorskip("dask.array")
+
+
+def data(d):
+    rng = np.random.default_rng(d)
+    return rng.exponential(size=(900, d)), rng.random(900)
+
+
+@pytest.mark.parametrize("d", [3, 20])
+@pytest.mark.parametrize("heavy", [1, 1000])
+def test_weber_on_threads(d, heavy):
+    points, weights = data(d)
+    weights[400] = heavy
+    problem = sn.Weber(da.from_array(points, (250, 2)), da.from_array(weights, 170))
+    with dask.config.set(scheduler="threads", num_workers=3):
+        result = sn.solve(problem)
+    with dask.config.set(scheduler="synchronous"):
+        assert_array_equal(sn.solve(problem).x, result.x)
+    assert isinstance(result.dual, da.Array) and isinstance(result.active, da.Array)
+    assert np.flatnonzero(result.active.compute()).tolist() == [400] * (heavy > 1)
+    assert_weber_proved(points, weights, result)
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        sn.costs.Power(100),
+        sn.costs.Exponential(30),
+        sn.costs.Custom(
+            lambda r: np.arange(900) * r**2,
+            lambda r: np.arange(900) * 2 * r,
+            lambda r: np.arange(900) * 2.0,
+            convex=True,
+        ),
+    ],
+)
+def test_other_costs(cost):
+    points, weights = data(2)
+    weights[:300] = 0
+    result = sn.solve(sn.Weber(da.from_array(points, ((300, 0, 1, 599), 2)), weights, cost=cost))
+    local = sn.solve(sn.Weber(points, weights, cost=cost))
+    assert result.status is sn.Status.OPTIMAL and result.fun == pytest.approx(local.fun, rel=1e-10)
+    assert_allclose(result.dual, local.dual, atol=1e-7 * np.abs(local.dual).max())
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "great-circle"])
+@pytest.mark.parametrize("shape", [(900, 2), (3, 3, 100, 2)])
+def test_medians(metric, shape):
+    points, weights = data(2)
+    points[::7, 0] = np.nan
+    points, weights = points.reshape(shape), weights.reshape(shape[:-1])
+    keywords = {"metric": metric, "nan_policy": "omit"}
+    chunks = (2, 2, 300, 1)[-len(shape) :]
+    result = sn.geometric_median(da.from_array(points, chunks), weights, **keywords)
+    assert result.success
+    assert_allclose(result.x, sn.geometric_median(points, weights, **keywords).x, atol=1e-10)
+
+
+def test_bad_input():
+    points, weights = data(2)
+    lazy = da.from_array(points, (250, 2))
+    with pytest.raises(ValueError, match="compute_chunk_sizes"):
+        sn.Weber(lazy[lazy[:, 0] > 1])
+    with pytest.raises(ValueError, match="for this problem use 'auto', 'radial-newton'"):
+        sn.solve(sn.Weber(lazy), "weiszfeld")
+    weights[777] = -2
+    with pytest.raises(ValueError, match=r"weights\[777\] is -2"):
+        sn.Weber(lazy, weights)
+
+
+def test_a_cluster_of_processes_gives_the_same_answer_when_it_loses_a_worker():
+    distributed = pytest.importorskip("distributed")
+    points = da.random.default_rng(0).exponential(size=(8000, 3), chunks=(2000, 3))
+    expected, sizes = sn.solve(sn.Weber(points)), {"n_workers": 2, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", dashboard_address=None, **sizes) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+
+        def lose_a_worker(step):
+            if step.nit == 1:
+                holder = next(address for address, keys in client.has_what().items() if keys)
+                client.restart_workers([holder])
+
+        result = sn.solve(sn.Weber(points), callback=lose_a_worker)
+        assert result.nit > 1
+        assert_array_equal(result.x, expected.x)
+        assert_weber_proved(points.compute(), np.ones(8000), result)
