@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from .._checks import finite_array, one_each, shaped_like
 from .._models.heron.model import HeronModel
 from .._protocol import Model, Problem, Settings
 from .._types import Array, Indices
-from ..sets import Point, _Set
+from ..sets import AffineSubspace, Point, _Set
 from ..sets._custom import Customs
 from ..sets._family import Family, Stack
 from ..sets._kinds import Points
@@ -90,10 +92,13 @@ class Heron(Problem):
             raise ValueError("sets must hold at least one set")
         self.__dict__["sets"], self.region = members, region
         self.weights = _weights(weights, len(members))
-        extra = [] if region is None else [(-1, region)]
-        self._dim = _common_dimension([*enumerate(members), *extra])
+        kinds = set(map(type, members))
+        # Built-in sets that agree in their dimension need no further look, one by one.
+        alike = all(map(_is_built_in, kinds)) and len({member.dim for member in members}) == 1
+        suspects = enumerate(members[:1] if alike else members)
+        self._dim = _common_dimension(chain(suspects, [] if region is None else [(-1, region)]))
         self._points: Array | None = None
-        if all(type(member) is Point for member in members):
+        if kinds == {Point}:
             self._points = np.array([member.x for member in members])
 
     @cached_property
@@ -117,15 +122,18 @@ class Heron(Problem):
         return shaped_like(x, name, (self._dim or max(finite_array(x, name).size, 1),))
 
     def _terms(self, dim: int) -> tuple[Stack, Indices]:
-        """The sets of positive weight, kind by kind, and where each stands in `sets`."""
+        """The sets of positive weight, kind by kind, and where each stands in `sets`.
+
+        Affine subspaces are of one kind if their own dimension is the same.
+        """
         kept = np.flatnonzero(self.weights)
         if self._points is not None:
             return Stack([Points(self._points[kept])]), kept
-        groups: dict[tuple[type, int], list[int]] = {}
+        groups: dict[Any, list[int]] = defaultdict(list)
         members = self.sets
         for index in kept.tolist():
-            member = members[index]
-            groups.setdefault((type(member), getattr(member, "_batch", 0)), []).append(index)
+            kind = type(members[index])
+            groups[len(members[index]._basis) if kind is AffineSubspace else kind].append(index)
         families = [_gather([members[i] for i in group], group, dim) for group in groups.values()]
         return Stack(families), np.concatenate(list(groups.values()))
 
@@ -165,7 +173,7 @@ def _gather(members: list[Any], indices: list[int], dim: int) -> Family:
 
 
 def heron_of_points(points: Array, weights: ArrayLike | None) -> Heron:
-    """The problem whose sets are the rows of `points`, a checked matrix, with no object for each."""
+    """The problem whose sets are the rows of `points`, a checked matrix. No `Point` is made."""
     problem = Heron.__new__(Heron)
     problem.weights, problem.region = _weights(weights, len(points)), None
     problem._points, problem._dim = points, points.shape[1]

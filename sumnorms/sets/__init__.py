@@ -42,17 +42,17 @@ __all__ = [
 _ROUNDING = 64 * EPS
 
 
-def _vector(value: ArrayLike, name: str) -> Array:
+def _vector(value: Any, name: str) -> Array:
     """A finite vector of our own."""
     # Sets are made by the hundred thousand, so a short float64 vector skips NumPy's reductions.
     plain = type(value) is np.ndarray and value.dtype == np.float64
-    vector: Any = value if plain else real_array(value, name)
-    if vector.ndim > 1 or not vector.size:
-        raise ValueError(f"{name} must be a vector of coordinates, but has shape {vector.shape}")
-    vector = vector.flatten()
+    array = value if plain else real_array(value, name)
+    if array.ndim > 1 or not array.size:
+        raise ValueError(f"{name} must be a vector of coordinates, but has shape {array.shape}")
+    vector: Array = array.flatten()
     if vector.size > 64 or not math.isfinite(sum(vector.tolist())):
         finite_array(vector, name)
-    return np.asarray(vector)
+    return vector
 
 
 def _number(value: Any, name: str, *, nonnegative: bool = False) -> float:
@@ -85,8 +85,6 @@ class _Set(ABC):
 
     dim: int
     _fields: tuple[str, ...]
-    _batch = 0
-    """Sets of one class are treated together if they agree in this."""
 
     @classmethod
     @abstractmethod
@@ -233,7 +231,6 @@ class AffineSubspace(_Set):
         self._basis = self.directions
         if rows.size:
             self._basis = orth(_family.directions(rows)[1].T, rcond=_ROUNDING).T
-        self._batch = len(self._basis)
 
     @classmethod
     def from_equations(cls, A: ArrayLike, b: ArrayLike) -> AffineSubspace:

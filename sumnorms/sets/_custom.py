@@ -20,7 +20,7 @@ CONTRADICTION = 1e-6
 
 
 class Customs(Family):
-    """The objects `members`, in `dim` dimensions and units of `length`. Errors call them `names`."""
+    """The objects `members`, in units of `length`. Error messages call them `names`."""
 
     def __init__(
         self, members: Sequence[Any], names: Sequence[str], dim: int, length: float = 1.0

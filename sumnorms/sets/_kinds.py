@@ -174,8 +174,8 @@ class Boxes(Family):
         return norms(np.maximum(x - self.lower, self.upper - x))
 
     def magnitude(self, x: Array) -> Array:
-        depth = np.minimum(x - self.lower, self.upper - x).min(axis=1)
-        return _unless_inside(norms(self.nearest(x)) + norm(x), depth)
+        depth = np.minimum(x - self.lower, self.upper - x)
+        return norms(_unless_inside(np.abs(self.nearest(x)) + np.abs(x), depth))
 
     def scaled(self, length: float) -> Boxes:
         return Boxes(self.lower / length, self.upper / length)
@@ -211,7 +211,7 @@ class Planes(Family):
         return self._foot(dots(self.normals, y))
 
     def magnitude(self, x: Array) -> Array:
-        size = np.abs(self.offsets) + norm(x)
+        size = np.abs(self.offsets) + np.abs(self.normals) @ np.abs(x)
         return _unless_inside(size, self.offsets - self.normals @ x) if self.solid else size
 
     def scaled(self, length: float) -> Planes:

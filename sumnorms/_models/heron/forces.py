@@ -1,5 +1,6 @@
 """Solve ``(H + damping) h = force`` for a positive semidefinite H that is known by its products.
 
+The damping is about ``‖force‖ / radius``: it keeps h near that length, and vanishes at a solution.
 H may be singular, and where sets touch its eigenvalues differ by more than the precision.
 """
 
@@ -16,6 +17,8 @@ Product = Callable[[Array], Array]
 
 # Eigenvalues below this share of the largest have lost half their digits, and are measured again.
 FAINT = 1e-8
+# This share of a force may seem to lie along faint eigenvectors through their own error.
+LEAK = 1e-6
 # Conjugate gradients keep every residual; this bounds their memory and their time.
 MOST_STEPS = 400
 ACCURACY = 1e-10
@@ -28,7 +31,7 @@ def _eigenpairs(product: Product, basis: Array) -> tuple[Array, Array]:
     return values, vectors.T @ basis
 
 
-def solve_dense(product: Product, force: Array, damping: float, noise: float) -> Array:
+def solve_dense(product: Product, force: Array, radius: float, noise: float) -> Array:
     """By eigenvectors. Along a faint one, a force below `noise` moves nothing."""
     values, vectors = _eigenpairs(product, np.eye(force.size))
     faint = values <= FAINT * values[-1]
@@ -36,14 +39,16 @@ def solve_dense(product: Product, force: Array, damping: float, noise: float) ->
         values[faint], vectors[faint] = _eigenpairs(product, vectors[faint])
     parts = vectors @ force
     parts[faint & (np.abs(parts) <= noise)] = 0.0
-    stiffness = np.abs(values) + damping
+    # The stiff directions' share of the force must not hold back a long glide along the others.
+    glide = max(norm(parts * faint), LEAK * norm(force))
+    stiffness = np.abs(values) + np.where(faint, glide, norm(force)) / radius
     return np.divide(parts, stiffness, out=np.zeros(force.size), where=stiffness > 0) @ vectors
 
 
-def solve_iterative(product: Product, force: Array, damping: float, noise: float) -> Array:
+def solve_iterative(product: Product, force: Array, radius: float, noise: float) -> Array:
     """By conjugate gradients, with the residuals kept orthogonal so that the steps are finite."""
     h, residual, size = np.zeros(force.size), force, norm(force)
-    direction, target = force, max(ACCURACY * size, noise)
+    direction, target, damping = force, max(ACCURACY * size, noise), size / radius
     seen = np.empty((min(force.size, MOST_STEPS), force.size))
     for k in range(len(seen)):
         if size <= target:

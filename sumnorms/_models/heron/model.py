@@ -20,7 +20,7 @@ import numpy as np
 from ..._certificate import Evidence
 from ..._protocol import Iterate, Model, Settings
 from ..._types import EPS, Array, Indices
-from ...sets._family import Family, Foot, Stack, norm, norms
+from ...sets._family import Family, Foot, Stack, norm
 from ..frame import power_of_four
 from .forces import Product, solve_dense, solve_iterative
 
@@ -29,6 +29,8 @@ ROUNDINGS = 2 * EPS
 ROUNDED_IMBALANCE = 16 * EPS
 # Newton steps towards an exact balance, which is tried only from an imbalance below NEARLY.
 BALANCING_STEPS, NEARLY = 6, 1e-3
+# A reach this many times the size of the problem is of no more use than an infinite one.
+VAST = 1e3
 # The matrix takes d products to form, conjugate gradients about FEW_PRODUCTS. While
 # ``terms * d²`` is below CHEAP_MATRIX the difference is not worth the loss of accuracy.
 FEW_PRODUCTS, CHEAP_MATRIX, LARGEST_MATRIX = 12, 2e6, 200
@@ -49,6 +51,19 @@ class Bound(NamedTuple):
     def shortfall(self) -> float:
         """``f(x)`` minus the lower bound."""
         return max(self.misfit, 0.0) + self.charge
+
+
+class Sampler:
+    """Says at which of its iterations a slow method offers a dual point, since measuring one
+    costs several steps: at first at all, then about a hundred times each time their number triples.
+    """
+
+    def __init__(self) -> None:
+        self.calls = 0
+
+    def __call__(self) -> bool:
+        self.calls += 1
+        return self.calls % (1 + self.calls // 100) == 0
 
 
 class HeronModel(Model):
@@ -92,11 +107,11 @@ class HeronModel(Model):
     def linear_solver(self) -> str:
         return self._back_end if self._solved else "none"
 
-    def solve(self, product: Product, force: Array, damping: float, noise: float) -> Array:
+    def solve(self, product: Product, force: Array, radius: float, noise: float) -> Array:
         """See `forces`."""
         self._solved = True
         solver = solve_dense if self._back_end == "dense" else solve_iterative
-        return solver(product, force, damping, noise)
+        return solver(product, force, radius, noise)
 
     def to_user(self, x: Array) -> Array:
         return x * self.length
@@ -108,6 +123,10 @@ class HeronModel(Model):
     def objective(self, x: Array) -> float:
         """The weighted sum of the distances."""
         return float(self.weights @ self.terms.locate(x).distance)
+
+    def with_reaction(self, forces: Array) -> Array:
+        """The dual point in which the region, if there is one, opposes the terms' `forces`."""
+        return forces if self.region is None else np.vstack([forces, -forces.sum(axis=0)])
 
     def iterate(self, x: Array, fun: float, y: Array | None = None) -> Iterate:
         """The iterate for a point of the region, with the dual point `y` if there is one."""
@@ -122,16 +141,17 @@ class HeronModel(Model):
         shortfall = min(iterate.fun, iterate.shortfall)
         if shortfall <= tol * iterate.fun:
             return True
-        # Only when these are small can the shortfall be rounding, which takes a pass to measure.
-        small = shortfall <= NEARLY * self.weights.sum() * max(1.0, NEARLY * norm(iterate.x))
+        # Only a small shortfall can be rounding, which takes a pass over the sets to measure.
+        small = shortfall <= VANISHING * self.weights.sum() * max(1.0, norm(iterate.x))
         return bool(small) and shortfall <= self.rounding(iterate.x)
 
     def rounding(self, x: Array) -> float:
         """How much of the objective at `x` may be rounding."""
-        sizes = self.terms.magnitude(x)
+        # A step rounds all coordinates alike, but an x far out along a flat set earns nothing.
+        sizes, least = self.terms.magnitude(x), min(norm(x), 1.0 + norm(self.center))
         if self.region is not None:
-            sizes = np.where(sizes > 0, np.maximum(sizes, self.region.magnitude(x)), 0.0)
-        return ROUNDINGS * float(self.weights @ sizes)
+            least = max(least, float(self.region.magnitude(x)[0]))
+        return ROUNDINGS * float(self.weights @ np.where(sizes > 0, np.maximum(sizes, least), 0.0))
 
     def examine(self, iterate: Iterate) -> Evidence:
         x, y = iterate.x, iterate.dual()
@@ -184,21 +204,21 @@ class HeronModel(Model):
     def _bound(self, x: Array, fun: float, y: Array) -> Bound:
         """Make `y` feasible, and measure it."""
         foot, reach = self.sets.admissible(x, y), self._reach(x, fun)
-        # NEARLY also tells a set that bounds the optimum from one too vast to be of use.
-        if reach * NEARLY > max(1.0, norm(x)):
+        if reach > VAST * max(1.0, norm(x)):
             foot = self._balance(x, foot)
         y, sizes = foot.residual, foot.distance
         slack = self.sets.slack(x, y)
         clipped = 1 / np.maximum(sizes / self.limits, 1.0)
-        bounds = []
+        options = []
         # Shrinking all rows alike keeps the balance; shrinking only the long ones keeps the rest.
         for shrink in (np.full(clipped.size, clipped.min()), clipped):
             net, forces = norm((y * shrink[:, None]).sum(axis=0)), float(shrink @ sizes)
             rounded = net <= ROUNDED_IMBALANCE * forces
             charge = net and net * (min(reach, fun / forces) if rounded else reach)
-            bounds.append(Bound(shrink, fun + float(shrink @ slack), charge, net and net / forces))
-        best = min(bounds, key=lambda bound: bound.shortfall)
-        return best._replace(y=y * best.y[:, None])
+            bound = Bound(y, fun + float(shrink @ slack), charge, net and net / forces)
+            options.append((bound, shrink))
+        bound, shrink = min(options, key=lambda pair: (pair[0].shortfall, pair[0].imbalance))
+        return bound._replace(y=y * shrink[:, None])
 
     def _balance(self, x: Array, foot: Foot) -> Foot:
         """Admissible forces near those of `foot` that cancel to rounding, if any are found."""
@@ -210,7 +230,7 @@ class HeronModel(Model):
             if not ROUNDED_IMBALANCE / 2 * forces < norm(net) < NEARLY * forces:
                 return foot._replace(distance=sizes)
             product = partial(_net_bend, foot, sizes)
-            h = self.solve(product, -net, norm(net) * NEARLY, EPS * forces)
+            h = self.solve(product, -net, VAST, EPS * forces)
             foot = self.sets.admissible(x, y + sizes[:, None] * h)
         return foot
 
