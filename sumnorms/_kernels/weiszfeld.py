@@ -8,8 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._types import Array, Dims, Indices
+from .._types import EPS, Array, Dims, Indices
 from .jit import inlined, vectorised
+
+# An entry that a step shrinks by this factor has become zero, but for the rounding of the solve.
+LANDED = 16 * EPS
 
 
 @inlined
@@ -92,3 +95,12 @@ def unit_step_change(
             total += moved * moved
         change += weights[i] * (_huber(np.sqrt(total), floor) - _huber(norms[i], floor))
     return change
+
+
+@vectorised
+def lands_on_zero(r: Array, d: Array, alpha: float, floor: float) -> bool:
+    """Whether the step takes an entry of r to zero. One that is below `floor` does no harm."""
+    count = 0
+    for k in range(r.size):
+        count += (abs(r[k] + alpha * d[k]) <= LANDED * abs(r[k])) & (abs(r[k]) >= floor)
+    return count > 0

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
 from .._kernels.fill import factor_entries
-from .._types import Indices, Sparse
+from .._types import Indices
 from . import cholmod
 from .direct import DirectSystem, Layout
 from .incomplete import MatrixFree
@@ -27,7 +27,7 @@ DENSE_FILL = 0.15
 TRUST_COUNT = 1000
 # Peak bytes: for an entry of the dense square (the matrix and its factor), for a listed entry while
 # the sparse pattern is found, and for an entry of L. SuperLU holds L and U, and the last ones too.
-DENSE_BYTES, PATTERN_BYTES, FACTOR_BYTES = 16, 56, {"cholmod": 16, "superlu": 56}
+DENSE_BYTES, PATTERN_BYTES, FACTOR_BYTES = 16, 56, {"cholmod": 28, "superlu": 64}
 # So many of the widest blocks of a dense A can stay outside a sparse matrix, in its border.
 BORDERED = 100
 ALTERNATIVE = "linear_solver='iterative', which needs no such factor"
@@ -99,18 +99,22 @@ def _sparse(operators: Sequence[BlockOperator], name: str, layout: Layout) -> Di
 
     # A band ordering takes no time, and minimum degree does better than it on all but bands.
     if not fits(need(reverse_cuthill_mckee(pattern, symmetric_mode=True))):
-        _require(need(_minimum_degree(layout, pattern)), name)
+        _require(need(_minimum_degree(layout)), name)
     return DirectSystem(operators, name, layout)
 
 
-def _minimum_degree(layout: Layout, pattern: Sparse) -> Indices:
+def _minimum_degree(layout: Layout) -> Indices:
     """The order of the pivots, without the factor."""
     if cholmod.library():
         return cholmod.Cholmod(layout.indptr, layout.indices, mode="simplicial").permutation()
-    # SciPy offers SuperLU's ordering only with a factor, so it is asked for one that keeps nothing.
-    identity = sp.csc_matrix(pattern, dtype=float)
-    identity.data[:] = 0.0
-    identity.setdiag(1.0)
-    options = {"SymmetricMode": True}
-    made = spilu(identity, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", options=options)
-    return np.argsort(made.perm_c)
+    # SuperLU's own minimum degree can take minutes on the very graphs that fill in. COLAMD is
+    # quick, but orders MᵀM, so M gets a row for each entry. SciPy offers it only with a factor of a
+    # square matrix: M is stored as zeros below an identity, whose factor costs nothing.
+    size, total = layout.size, layout.size + layout.count
+    columns = np.repeat(np.arange(size), np.diff(layout.indptr))
+    every, entries = np.arange(total), np.arange(size, total)
+    places = np.r_[every, entries, entries], np.r_[every, columns, layout.indices]
+    values = np.r_[np.ones(total), np.zeros(2 * layout.count)]
+    square = sp.csc_matrix((values, places), shape=(total, total))
+    made = spilu(square, 1.0, 1.0, permc_spec="COLAMD", relax=1, panel_size=1)
+    return np.argsort(made.perm_c[:size])

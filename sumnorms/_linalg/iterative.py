@@ -61,9 +61,9 @@ class IterativeSystem(NormalSystem):
         while True:
             before, patience = self.steps, self._patience()
             x, self.leftover = conjugate_gradients(
-                self._multiply, L.solve, rhs, rtol, patience, remember=not L.complete
+                self._multiply, L.solve, rhs, rtol, patience, rough=not L.complete
             )
-            if self.steps - before <= patience or not L.can_grow():
+            if self.steps - before < patience or not L.can_grow():
                 return x
             L.grow()
             L.factor(self.blocks)

@@ -20,21 +20,22 @@ def conjugate_gradients(
     rhs: Array,
     rtol: float,
     maxiter: int,
-    remember: bool = False,
+    rough: bool = False,
 ) -> tuple[Array, Array]:
     """The iterate with the least residual, and that residual.
 
     SciPy's ``cg`` returns its last iterate, which on a singular matrix can be far from its best.
-    The search starts at the preconditioner's own answer.
+    The search starts at the preconditioner's own answer, unless that is `rough`.
 
-    Rounding makes the method find each outlying eigenvalue again and again. To `remember`
-    prevents that: new directions are kept conjugate to the first ones, as many as fit in `MEMORY`.
+    A rough preconditioner leaves outlying eigenvalues, and rounding makes the method find each of
+    them again and again. So new directions are then kept conjugate to the first ones, as many as
+    fit in `MEMORY`.
     """
-    x = precondition(rhs)
-    residual = rhs - multiply(x)
+    x = np.zeros(rhs.size) if rough else precondition(rhs)
+    residual = rhs if rough else rhs - multiply(x)
     best, least, target = (x, residual), np.linalg.norm(residual), rtol * np.linalg.norm(rhs)
     direction, energy, expected = np.zeros(rhs.size), 1.0, 0.0
-    room, kept = min(maxiter, rhs.size, MEMORY // (2 * rhs.size)) if remember else 0, 0
+    room, kept = min(maxiter, rhs.size, MEMORY // (2 * rhs.size)) if rough else 0, 0
     directions, products = np.empty((2, room, rhs.size))
     for _ in range(maxiter):
         if not least > target:

@@ -9,12 +9,12 @@ from __future__ import annotations
 from functools import partial
 
 from ..._protocol import Method, Option
-from .steps import steps
+from .steps import iterates
 
 _OPTIONS = {
     "stop": Option.choice("gap", "paper"),
     "weight_factor": Option.choice("auto", "cholmod", "blocks"),
 }
 
-WEISZFELD = Method(partial(steps, accelerate=False), maxiter=5000, options=_OPTIONS)
-N_WEISZFELD = Method(partial(steps, accelerate=True), maxiter=500, options=_OPTIONS)
+WEISZFELD = Method(partial(iterates, accelerate=False), maxiter=5000, options=_OPTIONS)
+N_WEISZFELD = Method(partial(iterates, accelerate=True), maxiter=500, options=_OPTIONS)

@@ -27,7 +27,7 @@ from ..._types import Array, Indices, Sparse
 
 # A block's factor costs the cube of its size, and W itself only the size. Past this it is not made
 # unless it is asked for.
-LARGEST_BLOCK = 200
+LARGEST_BLOCK = 50
 # Peak bytes for an entry of G, with CHOLMOD's copies, and for a product of entries of G and A.
 FACTOR_BYTES, PRODUCT_BYTES = 80, 80
 WITHOUT_FACTOR = "linear_solver='auto' without the option weight_factor"
@@ -166,7 +166,8 @@ def route_for(model: NormModel, settings: Settings) -> Route:
     if weight_factor == "auto":
         named = settings.linear_solver in ("cholmod", "iterative")
         sizes = model.terms.sizes
-        if not (named and sizes.max() <= LARGEST_BLOCK and fits(FACTOR_BYTES * (sizes @ sizes))):
+        need = FACTOR_BYTES * float(sizes @ (sizes + 1.0)) / 2
+        if not (named and sizes.max() <= LARGEST_BLOCK and fits(need)):
             return Route(model)
         weight_factor = "cholmod" if cholmod.library() else "blocks"
     elif weight_factor == "cholmod" and not cholmod.library():

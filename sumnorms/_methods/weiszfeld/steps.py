@@ -92,16 +92,14 @@ def _step_length(point: Point, d: Array, change: float, theta: float, floor: flo
     if change > 4 * EPS * point.fun:
         stiffness = terms.weights / np.maximum(point.norms, floor)
         alpha = max(-float(stiffness @ terms.dots(r, d)), 0.0) / float(stiffness @ terms.dots(d, d))
-    landed = r == -alpha * d
-    # Below the floor, an exact zero does no harm.
-    if landed.any() and np.any(np.abs(r[landed]) >= floor):
+    if kernels.lands_on_zero(r, d, alpha, floor):
         breaks = -r[d != 0] / d[d != 0]
-        beta = float(breaks[breaks < alpha].max(initial=0.0))
+        beta = float(breaks[breaks < alpha * (1 - 2 * kernels.LANDED)].max(initial=0.0))
         return beta + max(BACKTRACK, 1 - theta) * (alpha - beta)
     return alpha
 
 
-def steps(model: NormModel, settings: Settings, accelerate: bool) -> Path:
+def iterates(model: NormModel, settings: Settings, accelerate: bool) -> Path:
     """The iterates, from ``x0`` or else from the least-squares point."""
     terms, paper = model.terms, settings.options["stop"] == "paper"
     route = route_for(model, settings)
@@ -164,7 +162,7 @@ def steps(model: NormModel, settings: Settings, accelerate: bool) -> Path:
         if point.fun:
             gap = shortfall / point.fun
             # One λ far outside its ball spoils the proved gap, however good x is.
-            estimate = min((point.slack + abs(before - point.fun)) / point.fun, 1.0)
+            estimate = min((point.slack + abs(before - point.fun)) / point.fun, gap, 1.0)
         waited += 1
         if max(lowest - point.fun, point.bound - highest) > PAPER_CHANGE * point.fun:
             lowest, highest, waited = min(lowest, point.fun), max(highest, point.bound), 0
