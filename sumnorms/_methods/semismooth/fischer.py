@@ -37,6 +37,9 @@ LENGTH_SHARE, ROOM = 0.5, 0.1
 X_SHIFT, SHIFT = 1e-4, 0.1
 # W is that of sqrt(a² + b² + ε²), with ε this multiple of ‖Φ‖, so it sees a kink before meeting it.
 ROUNDING_OFF = 6.0
+# While each step cuts ‖Φ‖ to this part or less, the multiple falls with it. So ε ends as O(‖Φ‖²),
+# which the quadratic rate needs where both members of a pair vanish.
+BRISK = 0.3
 # How many times Θ may exceed a recent value. The shifts grow with it, so much is harmless.
 RISE = 1e3
 # The partial derivatives of ψ are kept this far from 0, so that rows can be divided by them.
@@ -90,11 +93,14 @@ class FischerMap:
         gradient[paired] += by_unknown * point.value[paired]
         return gradient
 
-    def direction(self, point: Point) -> Array:
-        """The du of (5.4). Its rows are divided by ``by_row``, which leaves F' plus a diagonal."""
+    def direction(self, point: Point, rounding: float = 0.0) -> Array:
+        """The du of (5.4). Its rows are divided by ``by_row``, which leaves F' plus a diagonal.
+
+        ε is `rounding` times ‖Φ‖.
+        """
         conditions, paired = self.conditions, self.conditions.paired
         size = math.sqrt(2 * point.merit) if self.guarded else 0.0
-        by_unknown, by_row = self.slopes(point, ROUNDING_OFF * size)
+        by_unknown, by_row = self.slopes(point, rounding * size)
         u, shift, e = point.u.copy(), size * self.shares, point.value.copy()
         u[conditions.lam] = np.maximum(u[conditions.lam], 0.0)
         shift[paired] = (by_unknown - shift[paired]) / by_row
@@ -124,7 +130,7 @@ def semismooth_newton(model: NormModel, settings: Settings) -> Path:
 def _run(settings: Settings, conditions: Conditions, u: Array) -> Run:
     guarded, paper = settings.options["safeguards"], settings.options["stop"] == "paper"
     phi, merits = FischerMap(conditions, guarded), Merits(guarded)
-    point = phi.at(u)
+    point, rounding = phi.at(u), ROUNDING_OFF
     while True:
         yield report(conditions, settings, point.u)
         if paper and (halt := paper_test(conditions, phi.normal_point(point))):
@@ -132,17 +138,18 @@ def _run(settings: Settings, conditions: Conditions, u: Array) -> Run:
         merits.add(point.merit)
         if merits.stalled:
             return Halt("The merit function has stopped falling."), point.u
-        found = _step(phi, point, merits.reference(RISE))
+        found = _step(phi, point, rounding, merits.reference(RISE))
         if isinstance(found, Halt):
             return found, point.u
-        point = found
+        rate = math.sqrt(found.merit / point.merit)
+        point, rounding = found, rounding * rate if rate <= BRISK else ROUNDING_OFF
 
 
-def _step(phi: FischerMap, point: Point, reference: float) -> Point | Halt:
+def _step(phi: FischerMap, point: Point, rounding: float, reference: float) -> Point | Halt:
     """Steps 1 to 3. With safeguards, Newton's direction is tried even if it does not descend."""
     metric = phi.conditions.metric
     if phi.guarded and (
-        found := _search(phi, point, phi.direction(point), -2 * point.merit, reference)
+        found := _search(phi, point, phi.direction(point, rounding), -2 * point.merit, reference)
     ):
         return found
     gradient = phi.gradient(point)

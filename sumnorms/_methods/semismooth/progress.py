@@ -12,7 +12,7 @@ import numpy as np
 from ..._models.frame import Dual
 from ..._protocol import Halt, Iterate, Settings
 from ..._result import Status
-from ..._types import Array
+from ..._types import EPS, Array
 from .conditions import Conditions
 from .start import within_bounds
 from .units import printed_units
@@ -84,7 +84,10 @@ def paper_test(conditions: Conditions, v: Array) -> Halt | None:
 def report(conditions: Conditions, settings: Settings, u: Array) -> Iterate:
     """The iterate at u: x within its bounds, and y within its balls."""
     model, terms = conditions.model, conditions.terms
-    x = within_bounds(model, conditions.point(u))
+    x = conditions.point(u)
+    # An optimum of 0 at x = 0 has no rounding to hide in: it is proved only if it is met exactly.
+    x[np.abs(x) < EPS * conditions.units.variables.length] = 0.0
+    x = within_bounds(model, x)
     r = terms.residual(x)
     fun = float(terms.weights @ terms.norms(r))
     y = conditions.weights * conditions.clipped(u[conditions.y])

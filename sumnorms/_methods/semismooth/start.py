@@ -15,13 +15,13 @@ from ..._protocol import Halt, Iterate, Path, Settings
 from ..._result import Status
 from ..._types import Array
 from .conditions import LEAST_X_SHIFT, Conditions, shifted_system
-from .units import natural_units, printed_units, row_widths, variable_forces
+from .units import Units, natural_units, printed_units, row_widths, variable_forces
 
 # Each λ starts at sqrt(‖r‖² + this²), which puts y = r / λ well inside its ball.
 FIRST_SMOOTHING = 0.3
 # In the least-squares start an equality weighs this much more than the terms on its variables.
 RIGID = 1e8
-# A run that stalls is usually in the wrong units or out of digits. One new start mends both.
+# A run that stalls is usually in the wrong units or out of digits. A new start mends both.
 RESTARTS = 2
 
 Run = Generator[Iterate, None, tuple[Halt, Array]]
@@ -47,28 +47,28 @@ def runs(
             x = given.x
         else:
             yield given
+    z = None
     for attempt in range(1 + RESTARTS):
         if attempt == 1 and settings.linear_solver in ("auto", "dense"):
             system = CarefulSystem(system.operators) if affordable(system.operators) else system
             model.used_solver = system.name
-        conditions, u = guarded_start(model, system, x, share)
+        conditions, u = guarded_start(model, system, natural_units(model, x, share, z))
         halt, u = yield from run(conditions, u)
         if halt.status is not Status.STALLED:
             break
         x = within_bounds(model, conditions.point(u))
+        z = conditions.units.rows.force * u[conditions.z]
     return halt
 
 
-def guarded_start(
-    model: NormModel, system: NormalSystem, x: Array, share: float
-) -> tuple[Conditions, Array]:
-    """The conditions in `natural_units` about x, and a u whose y lies well inside its balls.
+def guarded_start(model: NormModel, system: NormalSystem, units: Units) -> tuple[Conditions, Array]:
+    """The conditions, and a u at the origin of `units` whose y lies well inside its balls.
 
     Their merit is a mean over the terms, so its size says how far away the solution is.
     """
-    conditions = Conditions(model, system, natural_units(model, x, share))
+    conditions = Conditions(model, system, units)
     conditions.metric /= model.terms.weights.size
-    u, r = np.zeros(conditions.size), model.terms.residual(x) / conditions.lengths
+    u, r = np.zeros(conditions.size), model.terms.residual(units.origin) / conditions.lengths
     u[conditions.lam] = lam = np.sqrt(model.terms.dots(r, r) + FIRST_SMOOTHING**2)
     u[conditions.y] = r / model.terms.spread(lam)
     return conditions, u

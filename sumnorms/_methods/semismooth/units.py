@@ -50,6 +50,13 @@ def row_widths(limits: Constraints) -> Array:
     return np.maximum(limits.magnitudes.apply(np.ones(limits.lower.size)), 1.0)
 
 
+def _passed_on(limits: Constraints, forces: Array, widths: Array) -> Array:
+    """`forces`, raised where rows tie a light variable to heavy ones and may pass theirs on."""
+    on_rows = RESULTANT * limits.magnitudes.apply(forces) / widths**1.5
+    columns = np.maximum(limits.magnitudes.adjoint(np.ones(widths.size)), 1.0)
+    return np.maximum(forces, limits.magnitudes.adjoint(on_rows) / columns)
+
+
 def printed_units(model: NormModel, origin: Array) -> Units:
     """The paper's: the user's own x and rows, with the weights folded into the terms."""
     limits = model.constraints
@@ -58,11 +65,12 @@ def printed_units(model: NormModel, origin: Array) -> Units:
     return Units(origin, *(Scale(length, 1 / (model.unit * length)) for length in lengths))
 
 
-def natural_units(model: NormModel, origin: Array, share: float) -> Units:
+def natural_units(model: NormModel, origin: Array, share: float, z: Array | None) -> Units:
     """Units in which no residual or slack at `origin` is much above 1, and no force either.
 
     The common length is `share` of the mean distance. A term or row that starts further out than
     that is measured by its own distance, so that outliers and far limits do not swamp the merit.
+    `z` are the multipliers of an earlier run: rows can bring great forces to a light variable.
     """
     terms, limits = model.terms, model.constraints
     distances = terms.norms(terms.residual(origin))
@@ -78,7 +86,10 @@ def natural_units(model: NormModel, origin: Array, share: float) -> Units:
     length *= share
     rows = Scale(slack, slack)
     if limits is not None:
+        if z is not None:
+            forces = forces + limits.magnitudes.adjoint(np.abs(z))
         widths = row_widths(limits)
+        forces = _passed_on(limits, forces, widths)
         lengths = np.maximum(length * np.sqrt(widths), slack)
         work = RESULTANT * length * np.maximum(limits.magnitudes.apply(forces), forces.min())
         rows = Scale(lengths, work / (widths * lengths))
