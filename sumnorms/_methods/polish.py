@@ -16,18 +16,22 @@ from typing import Any
 import numpy as np
 
 from .._kernels.blocks import block_norms
+from .._linalg.operator import Blocks
 from .._loop import Polisher
-from .._models.frame import Dual
+from .._models.frame import Dual, Parts
 from .._models.norms import NormModel
 from .._protocol import Iterate, Model, Settings
-from .._reduced.dropping import Burden
-from .._reduced.face import Face, Step
+from .._reduced.dropping import Burden, Drop
+from .._reduced.face import Face, Step, damping_for
+from .._reduced.forest import Forest
 from .._reduced.line import Line
 from .._reduced.norms import starts_of
-from .._reduced.objective import Objective
+from .._reduced.objective import Objective, Point
+from .._structures.terms import EUCLIDEAN
 from .._types import Array, Indices, Mask
 
-MOST_STEPS, MOST_DROPS = 100, 8
+# Limits that end a cycle: a term that was released twice joins again only if it lands on 0.
+MOST_STEPS, MOST_DROPS, MOST_RELEASES = 100, 8, 2
 # Shares of a typical residual: below the first a term is taken to vanish whatever its force, and
 # above the second it is not, unless the method stopped so early that the gap allows it.
 SURELY, AT_MOST, AT_MOST_EARLY = 1e-9, 1e-4, 1e-2
@@ -36,7 +40,10 @@ SURELY, AT_MOST, AT_MOST_EARLY = 1e-9, 1e-4, 1e-2
 SMALL, LAST = 1e-3, 1e-8
 # A term is on course for 0 if the step would bring it within this share of its norm.
 ON_COURSE = 0.25
+# Terms whose forces leave their balls by about 300 times this share are released together.
 FINEST_PERTURBATION = 1e-9
+# Of terms that cannot vanish together, one in so many is given up at a time.
+GIVEN_UP = 8
 
 
 def polisher(model: Model, settings: Settings) -> Polisher:
@@ -57,31 +64,33 @@ def _candidates(
     model: NormModel, settings: Settings, final: Iterate
 ) -> Iterator[tuple[Iterate, dict[str, Any]]]:
     """The polished point with its own dual point, and then with the method's."""
-    dual, given = final.dual(), model.given
-    if not model.origin.any() and "terms" in model.__dict__:
-        given = given._replace(terms=model.terms)
-    x = model.to_user(final.x).ravel() / model.frame.scale
-    z = _multipliers(model, x, dual)
-    objective = Objective(given, settings.linear_solver, z=z)
-    y = dual.terms if z is None else np.concatenate([dual.terms, -z])
+    dual, frame = final.dual(), model.frame
+    terms = model.given.terms.expanded() if model.origin.any() else model.terms
+    given, x = model.given._replace(terms=terms), model.to_user(final.x).ravel() / frame.scale
+    z = _multipliers(given, x, dual)
     try:
-        search = _Search(objective, x, y, final)
+        objective = Objective(given, settings.linear_solver, z=z)
+        search = _Search(objective, x, dual.terms if z is None else np.r_[dual.terms, -z], final)
         x, y = search.run()
-    except np.linalg.LinAlgError:
+    except (np.linalg.LinAlgError, MemoryError):
         return
-    working = x - model.origin
-    active = search.vanishing(model.to_user(working).ravel() / model.frame.scale)
-    if active is None:
+    if model.linear_solver == "none":
+        model.used_solver = objective.solver
+    working = search.tighten(x) - model.origin
+    user = model.to_user(working).ravel()
+    if (active := search.vanishing(user / frame.scale)) is None:
         return
-    fields = {"active": _users_active(model, working, active, search)}
+    # This puts back the terms of weight 0, which the model leaves out.
+    near = objective.grain(x) * frame.length
+    fields = {"active": frame.restore(user, np.zeros(terms.b.size), active, near)[1]}
     if y is not None:
-        yield Iterate(working, search.point.fun, 0.0, lambda: objective.dual(y, x)), fields
+        yield Iterate(working, search.point.fun, 0.0, partial(objective.dual, y, x)), fields
     yield Iterate(working, search.point.fun, 0.0, lambda: dual), fields
 
 
-def _multipliers(model: NormModel, x: Array, dual: Dual) -> Array | None:
+def _multipliers(given: Parts, x: Array, dual: Dual) -> Array | None:
     """The constraints' z. Methods need not give those of the bounds, which take up the rest."""
-    terms, squares, limits = model.given
+    terms, squares, limits = given
     if limits is None:
         return None
     z = np.zeros(limits.h.size) if dual.rows is None else np.where(limits.is_bound, 0.0, dual.rows)
@@ -90,138 +99,161 @@ def _multipliers(model: NormModel, x: Array, dual: Dual) -> Array | None:
         net += squares.operator.adjoint(squares.misfit(x) if dual.squares is None else dual.squares)
     z[limits.is_bound] = limits.operator.apply(net)[limits.is_bound]
     z[limits.equalities :] = np.maximum(z[limits.equalities :], 0.0)
-    return np.nan_to_num(z, posinf=0.0, neginf=0.0)
-
-
-def _users_active(model: NormModel, working: Array, active: Mask, search: _Search) -> Mask:
-    """`active` with the terms of weight 0, which the model leaves out."""
-    user, unused = model.to_user(working).ravel(), np.zeros(search.objective.original.b.size)
-    near = search.objective.grain(search.point.x) * model.frame.length
-    return model.frame.restore(user, unused, active, near)[1]
+    return np.where(np.isfinite(z), z, 0.0)
 
 
 class _Search:
     """An active-set search from a point that is nearly optimal, and its forces y."""
 
+    blocks: Blocks | None
+    """Those of the last factor, while it is good enough to serve again."""
+    last_size: float
+
     def __init__(self, objective: Objective, x: Array, y: Array, final: Iterate) -> None:
         self.objective, self.y = objective, y
-        r = objective.terms.residual(x)
-        norms = objective.terms.norms(r)
+        terms, limited = objective.terms, objective.limited
+        r = terms.residual(x)
+        norms = objective.norms.forces(r)[0]
         if objective.limits is not None:
-            norms[-objective.limited :][objective.limits.excess(r[-objective.limited :]) > 0] = 0.0
+            norms[-limited:][objective.limits.excess(r[-limited:]) > 0] = 0.0
         size = float(np.abs(final.x).max()) + 1
         self.length = min(objective.length(norms, final.fun), size) or size
         gap = final.shortfall / final.fun if final.fun > 0 and final.shortfall > 0 else 0.0
         surely = max(SURELY * self.length, objective.grain(x, size))
-        at_most = max(min(max(AT_MOST, gap**0.5), AT_MOST_EARLY) * self.length, surely)
-        near = np.flatnonzero(norms <= at_most)
-        rows, starts = objective.norms.rows(near), objective.terms.starts
-        forces = block_norms(
-            starts_of(starts[near + 1] - starts[near]),
-            y[rows] - objective.centres(rows),
-            np.full(1, 2.0),
-        )
-        room = 1 - forces / objective.terms.weights[near]
+        at_most = min(max(AT_MOST, gap**0.5), AT_MOST_EARLY) * self.length
+        near = np.flatnonzero(norms <= max(at_most, surely))
+        rows, sizes = objective.norms.rows(near), terms.starts[near + 1] - terms.starts[near]
+        forces = block_norms(starts_of(sizes), y[rows] - objective.centres(rows), EUCLIDEAN)
+        room = 1 - forces / terms.weights[near]
         near = near[norms[near] <= np.fmax(self.length * room, surely)]
         self.releases = np.zeros(norms.size, np.int8)
+        self.damping = 0.0
         self._hold(near[np.argsort(norms[near], kind="stable")], x)
+
+    def run(self) -> tuple[Array, Array | None]:
+        """The polished point, and its forces if the search came to an end."""
+        objective, drops = self.objective, 0
+        for _ in range(MOST_STEPS):
+            face, point = self.face, self.point
+            if (step := self._descend()) is None:
+                continue
+            self.y = face.estimate(point, step)
+            drop = Burden(face, self.y).settle(FINEST_PERTURBATION)
+            if drops < MOST_DROPS and drop is not None and self._release(drop):
+                drops += 1
+            elif drops < MOST_DROPS and objective.trespass(point, face.active):
+                objective.stiffen()
+                self._move(point.x)
+                drops += 1
+            else:
+                return face.refine(point.x + step.h), self.y
+        return self.point.x, None
+
+    def _descend(self) -> Step | None:
+        """Take a Newton step. The last one, which ends at a dead point, is returned instead."""
+        face, point = self.face, self.point
+        grain, norms = self.objective.grain(point.x), point.norms[face.moving]
+        nearest = float(norms.min(initial=self.length))
+        if nearest <= grain and self._join(face.moving[norms <= grain], point.x):
+            return None
+        held = self.y[face.rows]
+        held[~np.isfinite(held)] = 0.0
+        step = face.newton(point, self.length, self.damping, held, self.blocks)
+        size = float(np.abs(step.h).max())
+        if size > max(SMALL * nearest, grain):
+            return None if self._search_along(step) else step
+        if self.damping:
+            self.damping = 0.0
+            self._move(point.x + step.h)
+        elif max(LAST * nearest, grain) < size < self.last_size / 2:
+            self._move(point.x + step.h)
+            self.blocks, self.last_size = step.blocks, size
+        else:
+            return step
+        return None
+
+    def _arrive(self, face: Face, point: Point) -> None:
+        self.face, self.point, self.last_size = face, point, np.inf
+        self.blocks = None
+
+    def _move(self, x: Array) -> None:
+        self._arrive(self.face, self.objective.at(self.face.refine(x)))
 
     def _hold(self, chosen: Indices, x: Array) -> None:
         """Make these terms vanish, or as many of the first ones as can together."""
         while True:
-            self.face = face = Face(self.objective, chosen, x)
-            self.point, self.chosen = face.refined, chosen
-            if face.B is None:
-                return
+            face = Face(self.objective, chosen, x)
             stuck = face.refined.norms[face.springs] > self.objective.grain(x, self.length)
             if not stuck.any():
-                return
+                self.chosen = chosen
+                return self._arrive(face, face.refined)
             doubtful = np.flatnonzero(np.isin(chosen, face.springs[stuck]))
-            chosen = np.delete(chosen, doubtful[-1 - doubtful.size // 8 :])
-
-    def run(self) -> tuple[Array, Array | None]:
-        """The polished point, and its forces if the search came to an end."""
-        objective, reuse, drops, previous = self.objective, None, 0, np.inf
-        damping = 0.0
-        for _ in range(MOST_STEPS):
-            face, point = self.face, self.point
-            held = np.nan_to_num(self.y[face.rows], posinf=0.0, neginf=0.0)
-            step = face.newton(point, self.length, damping, held, reuse)
-            size, grain = float(np.abs(step.h).max()), objective.grain(point.x)
-            nearest = float(point.norms[face.moving].min(initial=self.length))
-            if nearest <= grain and self._join(
-                face.moving[point.norms[face.moving] <= grain], point.x
-            ):
-                reuse, previous = None, np.inf
-                continue
-            if size > max(SMALL * nearest, grain):
-                line = Line(objective, point, step.h)
-                if self._advance(line, step):
-                    reuse, previous = None, np.inf
-                    damping = min(1.0, np.sqrt(abs(line.slope) / point.fun)) if point.fun else 0.0
-                    continue
-            elif damping:
-                reuse, damping = None, 0.0
-                self.point = objective.at(face.refine(point.x + step.h))
-                continue
-            elif max(LAST * nearest, grain) < size < previous / 2:
-                self.point, reuse, previous = (
-                    objective.at(face.refine(point.x + step.h)),
-                    step.blocks,
-                    size,
-                )
-                continue
-            if objective.trespass(point, face.active):
-                objective.stiffen()
-                self.point, reuse, previous = objective.at(point.x), None, np.inf
-                continue
-            self.y = face.estimate(point, step)
-            drop = Burden(face, self.y).settle(FINEST_PERTURBATION)
-            if drop is None or drops == MOST_DROPS:
-                return face.refine(point.x + step.h), self.y
-            t = Line(objective, point, drop.direction).search(0.0)
-            if not t * np.abs(drop.direction).max() > grain:
-                return face.refine(point.x + step.h), self.y
-            self.releases[drop.released] += 1
-            self._hold(face.held[~np.isin(face.held, drop.released)], point.x + t * drop.direction)
-            reuse, previous, drops = None, np.inf, drops + 1
-        return self.point.x, None
+            chosen = np.delete(chosen, doubtful[-1 - doubtful.size // GIVEN_UP :])
 
     def _join(self, terms: Indices, x: Array) -> bool:
         """Add to the active terms; false, with nothing changed, if none can join."""
-        before = self.face, self.point, self.chosen
+        before = dict(vars(self))
         self._hold(np.concatenate([self.chosen, terms]), x)
-        if not self.face.active[terms].any():
-            self.face, self.point, self.chosen = before
-        return self.face is not before[0]
+        if not (joined := bool(self.face.active[terms].any())):
+            vars(self).update(before)
+        return joined
 
-    def _advance(self, line: Line, step: Step) -> bool:
+    def _search_along(self, step: Step) -> bool:
         """Search along a long step, and hold the terms that it runs into. False if stuck."""
-        point, face = self.point, self.face
+        point, moving = self.point, self.face.moving
+        line = Line(self.objective, point, step.h)
         t = line.search(ON_COURSE * point.norms, newton=True)
-        x, moving = point.x + t * step.h, face.moving
-        times, norms = line.times[moving], point.norms[moving]
+        x, times, norms = point.x + t * step.h, line.times[moving], point.norms[moving]
         hit = (times > 0) & (times <= 1 + ON_COURSE) & (line.misses[moving] <= ON_COURSE * norms)
         # Terms that are all but 0 join at once. Others wait until the search has reached them.
-        hit &= (norms * np.abs(1 - t / times) <= AT_MOST * self.length) & (
-            self.releases[moving] < 2
-        )
-        if hit.any() and self._join(moving[hit][np.argsort(times[hit])], x):
-            return True
-        if not t * np.abs(step.h).max() > line.grain:
-            return False
-        self.point = self.objective.at(face.refine(x))
+        hit &= norms * np.abs(1 - t / times) <= AT_MOST * self.length
+        hit &= self.releases[moving] < MOST_RELEASES
+        if not (hit.any() and self._join(moving[hit][np.argsort(times[hit])], x)):
+            if not t * np.abs(step.h).max() > line.grain:
+                return False
+            self._move(x)
+        self.damping = damping_for(line.slope, point.fun)
         return True
+
+    def _release(self, drop: Drop) -> bool:
+        """Open the dropped terms; false if they would open by no more than rounding."""
+        line, held = Line(self.objective, self.point, drop.direction), self.face.held
+        move = line.search(0.0) * drop.direction
+        if not np.abs(move).max() > line.grain:
+            return False
+        self.releases[drop.released] += 1
+        self._hold(held[~np.isin(held, drop.released)], self.point.x + move)
+        return True
+
+    @property
+    def _exact_as_it_is(self) -> bool:
+        """In a plain location problem the trees only ever copy numbers."""
+        return self.objective.limits is None and self.objective.original.points is not None
+
+    def tighten(self, x: Array) -> Array:
+        """`x`, with the ties that copy a number enforced in preference to those that add one."""
+        if self._exact_as_it_is:
+            return x
+        objective, held = self.objective, self.face.held
+        ties, edges = objective.ties, held
+        if ties.whole is None:
+            offset = objective.terms.b.reshape(-1, ties.d)[held].any(axis=1)
+        else:
+            edges = objective.norms.rows(held[ties.whole[held]])
+            offset = objective.terms.b[edges] != 0
+        order = np.argsort(offset * np.where(ties.tail[edges] < ties.nodes, 2, 1), kind="stable")
+        return Forest(ties, edges[order]).place(x, objective.terms.b)
 
     def vanishing(self, x: Array) -> Mask | None:
         """Which of the problem's terms vanish at `x`; None if one that should does not."""
-        objective, count = self.objective, self.objective.original.weights.size
-        held = self.face.held[self.face.held < count]
-        norms = objective.original.norms(objective.original.residual(x))
-        exact = norms == 0
-        # Ties to 0 or to the ground hold exactly; sums of several numbers only to rounding.
-        rounded = held[~exact[held]]
-        if np.any(norms[rounded] > 2 * objective.grain(x, self.length)):
+        if self._exact_as_it_is:
+            return np.asarray(self.face.active & (self.point.norms == 0))
+        terms, held = self.objective.original, self.face.held
+        held, norms = held[held < terms.weights.size], terms.norms(terms.residual(x))
+        if np.any(norms[held] > 2 * self.objective.grain(x, self.length)):
             return None
-        exact[rounded] = objective.original.points is None if rounded.size else True
-        return exact
+        active = norms == 0
+        if terms.points is None:
+            # A row that sums several numbers can vanish only to rounding.
+            active[held] = True
+        return np.asarray(active)

@@ -26,6 +26,12 @@ RIGID_NEWTON, RIGID_PROJECTION = 1e6, 1e9
 LEAST_DAMPING = 1e-8
 
 
+def damping_for(slope: float, fun: float) -> float:
+    """The damping after a Newton step of this slope. It vanishes with the distance to a dead point,
+    which keeps the convergence quadratic."""
+    return min(1.0, (abs(slope) / fun) ** 0.5) if fun else 0.0
+
+
 class Step(NamedTuple):
     """A direction h from a point."""
 

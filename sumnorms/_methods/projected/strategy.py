@@ -25,7 +25,7 @@ from ..._models.frame import Dual, Parts
 from ..._models.norms import NormModel
 from ..._protocol import Halt, Iterate, Path, Settings
 from ..._reduced.dropping import Burden, Drop
-from ..._reduced.face import Face, Step
+from ..._reduced.face import Face, Step, damping_for
 from ..._reduced.line import Line
 from ..._reduced.objective import Objective, Point
 from ..._types import EPS, Array
@@ -119,9 +119,7 @@ class _Strategy:
         if not self.second_order:
             return self.face, self.face.descent(point, self.length, held)
         step = self.face.newton(point, self.length, self.damping, held)
-        # E vanishes with the distance to a dead point, which keeps the convergence quadratic.
-        decrement = abs(float(step.gradient @ step.h))
-        self.damping = min(1.0, math.sqrt(decrement / point.fun)) if point.fun else 0.0
+        self.damping = damping_for(float(step.gradient @ step.h), point.fun)
         return self.face, step
 
     def is_near_dead_point(self, step: Step) -> bool:
