@@ -16,15 +16,16 @@ SAME_LINK = 1e-14
 
 
 @kernel
-def differences(dims: Dims, head: Indices, tail: Indices, places: Array) -> Array:
-    """``A @ x``."""
+def differences(dims: Dims, head: Indices, tail: Indices, x: Array, r: Array) -> None:
+    """Fill `r` with ``A @ x``."""
     d = len(dims)
-    r = np.empty(head.size * d)
+    places = np.zeros(x.size + d)
+    for k in range(x.size):
+        places[k] = x[k]
     for e in range(head.size):
+        i, k = head[e] * d, tail[e] * d
         for a in range(d):
-            at, i, k = np.uintp(e * d + a), np.uintp(head[e] * d + a), np.uintp(tail[e] * d + a)
-            r[at] = places[i] - places[k]
-    return r
+            r[np.uintp(e * d + a)] = places[np.uintp(i + a)] - places[np.uintp(k + a)]
 
 
 @kernel
@@ -66,13 +67,13 @@ def graph_entries(d: int, count: int, head: Indices, tail: Indices) -> tuple[Ind
 
 
 @kernel
-def add_nodes(d: int, nodes: Array, values: Array, slots: Indices) -> None:
-    """Add each node's block to its place in the matrix."""
-    at = 0
-    for i in range(nodes.size // (d * d)):
+def add_nodes(nodes: Array, values: Array, slots: Indices) -> None:
+    """Add each node's block, the last ``d`` rows of ``nodes[i]``, to its place in the matrix."""
+    at, (count, rows, d) = 0, nodes.shape
+    for i in range(count):
         for a in range(d):
             for b in range(a, d):
-                values[slots[at]] += nodes[(i * d + a) * d + b]
+                values[np.uintp(slots[at])] += nodes[i, rows - d + a, b]
                 at += 1
 
 

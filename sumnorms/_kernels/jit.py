@@ -66,6 +66,18 @@ def _stack(context: Any, dims: Any, power: Any) -> Any:
     return types.CPointer(types.float64)(dims, power), generate
 
 
+@intrinsic
+def _bits_of(context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.int64))
+
+    return types.int64(types.float64), generate
+
+
+bits_of: Callable[[float], int] = _bits_of
+"""Nonnegative floats order as their bits do, and a maximum of integers vectorises."""
+
+
 def vector(dims: Dims) -> Array:
     """Uninitialised room for ``d`` numbers. Only an `inlined` helper may be handed it."""
     return np.empty(len(dims))

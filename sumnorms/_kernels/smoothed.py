@@ -1,12 +1,15 @@
 """The sweeps of the smoothed primal-dual method; `_methods.primal_dual.smoothed` has the notation.
 
 There is a pair for each layout of terms: a dense table of weights, a list of edges, and plain
-residual blocks. ``linearise`` forms the gradient and the blocks H; ``advance`` overwrites ``u``
-with u⁺ and measures the full step. ``u`` is stored as it was found, since that is the proof, and
-is drawn back into the ball when read.
+residual blocks. ``u`` is stored as it was found, since that is the proof, and is drawn back into
+the ball when read.
 
-``linearise`` returns (Σ w ω, Σ w ‖r‖² / ω). ``advance`` returns Σ w ω and Σ w ‖r‖ after the step,
-Σ w u⁺·r before it, Σ w u⁺·(A dx), and the largest ‖u⁺‖².
+``linearise`` forms the blocks H and two forces on x: the gradient ``Aᵀ(w g)`` and the drift
+``Aᵀ(w u μ² / ω²)``. It returns Σ w ω, Σ w μ² / ω and Σ w ω ‖u - g‖². For a location problem all
+that belongs to a node is added to one row of `nodes`: its gradient, its drift, and its block.
+
+``advance`` overwrites u with u⁺, for a step in which μ falls by the share `fall`. It returns Σ w ω
+and Σ w ‖r‖ after the step, Σ w u⁺·r before it, Σ w u⁺·(A dx), and the largest ‖u⁺‖².
 """
 
 from __future__ import annotations
@@ -14,8 +17,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array, Dims, Indices
-from .jit import inlined, square, vector, vectorised
+from .jit import bits_of, inlined, square, vector, vectorised
 
+Sums = tuple[float, float, float]
 Advance = tuple[float, float, float, float, float]
 
 # Keeps H positive definite in floating point when u and g are the same unit vector.
@@ -23,123 +27,105 @@ INSIDE = 1 - 2.0**-46
 
 
 @inlined
-def _scales(rr: float, uu: float, mu2: float) -> tuple[float, float, float]:
+def _scales(rr: float, uu: float, mu: float) -> tuple[float, float, float]:
     """ω, 1 / ω, and c / ω, where c u lies in the ball. One root and one division.
 
     Outside the ball c = 2 / (1 + ‖u‖²): a slight overshoot lands on the sphere, and a wild one
     well inside, where the step is more like Weiszfeld's.
     """
-    omega = np.sqrt(rr + mu2)
+    omega = np.sqrt(rr + mu * mu)
     spread = 0.5 + 0.5 * (uu if uu > 1.0 else 1.0)
     both = 1.0 / (omega * spread)
     return omega, both * spread, both * INSIDE
 
 
 @inlined
-def _larger(bits: int, value: float) -> int:
-    """Nonnegative floats order as their bits do, and a maximum of integers vectorises."""
-    return max(bits, np.float64(value).view(np.int64) & 0x7FFFFFFFFFFFFFFF)
+def _new_dual(rr: float, uu: float, rs: float, us: float, mu: float, fall: float) -> Sums:
+    """The coefficients of r, of the step s and of u in u⁺, from their inner products."""
+    _, inverse, clipped = _scales(rr, uu, mu)
+    on_u = inverse * clipped * (fall * mu * mu - 0.5 * rs)
+    return inverse * (1 - 0.5 * clipped * us), inverse, on_u
 
 
 @vectorised
 def linearise_table(
-    dims: Dims,
-    weights: Array,
-    points: Array,
-    x: Array,
-    u: Array,
-    mu: float,
-    gradient: Array,
-    nodes: Array,
-) -> tuple[float, float]:
+    dims: Dims, weights: Array, points: Array, x: Array, u: Array, mu: float, nodes: Array
+) -> Sums:
     """Terms ``weights[i, j] ‖x[i] - points[j]‖``. `points`, `x` and ``u[i]`` are flat."""
     d = len(dims)
-    here, r, pull, outer = vector(dims), vector(dims), vector(dims), square(dims)
-    merit = inner = 0.0
+    here, r, old, outer = vector(dims), vector(dims), vector(dims), square(dims)
+    gradient, drift = vector(dims), vector(dims)
+    merit = smoothing = disorder = 0.0
     for i in range(weights.shape[0]):
         for a in range(d):
-            here[a], pull[a] = x[i * d + a], 0.0
+            here[a], gradient[a], drift[a] = x[i * d + a], 0.0, 0.0
             for b in range(d):
                 outer[a * d + b] = 0.0
         isotropic = 0.0
         for j in range(weights.shape[1]):
-            rr = uu = 0.0
+            rr = uu = apart = 0.0
             for a in range(d):
                 at = np.uintp(j * d + a)
-                r[a] = here[a] - points[at]
+                r[a], old[a] = here[a] - points[at], u[i, at]
                 rr += r[a] * r[a]
-                uu += u[i, at] * u[i, at]
-            omega, inverse, clipped = _scales(rr, uu, mu * mu)
+                uu += old[a] * old[a]
+            omega, inverse, clipped = _scales(rr, uu, mu)
             stiffness = weights[i, j] * inverse
             merit += weights[i, j] * omega
-            inner += stiffness * rr
             isotropic += stiffness
             for a in range(d):
-                pull[a] += stiffness * r[a]
-                left = stiffness * clipped * u[i, np.uintp(j * d + a)]
+                apart += (omega * omega * clipped * old[a] - r[a]) ** 2
+                old[a] *= stiffness * clipped
+                gradient[a] += stiffness * r[a]
+                drift[a] += old[a]
+            disorder += stiffness * apart
+            for a in range(d):
+                left = old[a]
                 for b in range(d):
-                    outer[a * d + b] += left * r[b]
+                    outer[np.uintp(a * d + b)] += left * r[b]
+        smoothing += isotropic * mu * mu
         for a in range(d):
-            gradient[i, a] = pull[a]
+            nodes[i, 0, a] += gradient[a]
+            nodes[i, 1, a] += drift[a] * mu * mu
             for b in range(d):
-                nodes[i, a, b] = -0.5 * (outer[a * d + b] + outer[b * d + a])
-            nodes[i, a, a] += isotropic
-    return merit, inner
+                nodes[i, 2 + a, b] -= 0.5 * (outer[a * d + b] + outer[b * d + a])
+            nodes[i, 2 + a, a] += isotropic
+    return merit, smoothing, disorder
 
 
 @vectorised
 def advance_table(
-    dims: Dims, weights: Array, points: Array, x: Array, dx: Array, u: Array, mu: float
+    dims: Dims, weights: Array, points: Array, x: Array, dx: Array, u: Array, mu: float, fall: float
 ) -> Advance:
     """The partner of `linearise_table`."""
     d = len(dims)
     here, step, r, old = vector(dims), vector(dims), vector(dims), vector(dims)
     merit = fun = pairing = slope = 0.0
-    largest = 0
+    largest, floor = 0, (mu * (1 - fall)) ** 2
     for i in range(weights.shape[0]):
         for a in range(d):
             here[a], step[a] = x[i * d + a], dx[i * d + a]
         for j in range(weights.shape[1]):
+            rr = uu = rs = us = after = along = ahead = size = 0.0
             for a in range(d):
                 at = np.uintp(j * d + a)
                 r[a], old[a] = here[a] - points[at], u[i, at]
-            after, along, ahead, size = _advance_term(d, r, step, old, mu * mu)
+                rr, uu = rr + r[a] * r[a], uu + old[a] * old[a]
+                rs, us = rs + r[a] * step[a], us + old[a] * step[a]
+            on_r, on_s, on_u = _new_dual(rr, uu, rs, us, mu, fall)
             w = weights[i, j]
             for a in range(d):
-                u[i, np.uintp(j * d + a)] = old[a] if w > 0 else 0.0
-            merit += w * np.sqrt(after + mu * mu)
-            fun += w * np.sqrt(after)
-            pairing += w * along
-            slope += w * ahead
-            largest = _larger(largest, size if w > 0 else 0.0)
+                new = u[i, np.uintp(j * d + a)] = on_r * r[a] + on_s * step[a] + on_u * old[a]
+                after, size = after + (r[a] + step[a]) ** 2, size + new * new
+                along, ahead = along + new * r[a], ahead + new * step[a]
+            merit, fun = merit + w * np.sqrt(after + floor), fun + w * np.sqrt(after)
+            pairing, slope = pairing + w * along, slope + w * ahead
+            largest = max(largest, bits_of(size) if w > 0 else 0)
     return merit, fun, pairing, slope, np.int64(largest).view(np.float64)
 
 
-@inlined
-def _advance_term(d: int, r: Array, step: Array, u: Array, mu2: float) -> tuple[float, ...]:
-    """Overwrite `u` with u⁺; return ‖r + step‖², u⁺·r, u⁺·step and ‖u⁺‖²."""
-    rr = uu = rs = us = 0.0
-    for a in range(d):
-        rr += r[a] * r[a]
-        uu += u[a] * u[a]
-        rs += r[a] * step[a]
-        us += u[a] * step[a]
-    _, inverse, clipped = _scales(rr, uu, mu2)
-    after = along = ahead = size = 0.0
-    for a in range(d):
-        moved = r[a] + step[a]
-        u[a] = inverse * (moved - 0.5 * clipped * (u[a] * rs + r[a] * us))
-        after += moved * moved
-        along += u[a] * r[a]
-        ahead += u[a] * step[a]
-        size += u[a] * u[a]
-    return after, along, ahead, size
-
-
 @vectorised
-def merit_table(
-    dims: Dims, weights: Array, points: Array, x: Array, mu: float
-) -> tuple[float, float]:
+def merit_table(dims: Dims, weights: Array, points: Array, x: Array, mu: float) -> tuple[float, float]:
     """Σ w ω and Σ w ‖r‖ over a table of weights."""
     d = len(dims)
     merit = fun = 0.0
@@ -154,131 +140,131 @@ def merit_table(
 
 
 @vectorised
-def linearise_edges(
-    dims: Dims,
-    head: Indices,
-    tail: Indices,
-    weights: Array,
-    offsets: Array,
-    places: Array,
-    u: Array,
-    mu: float,
-    gradient: Array,
-    nodes: Array,
-    values: Array,
-    slots: Indices,
-) -> tuple[float, float]:
-    """Terms ``‖places[head] - places[tail] - offsets‖``, laid out as in `graph`.
-
-    Adds to `gradient` and `nodes`, and subtracts each link's block from ``values[slots]``.
-    """
-    d = np.uintp(len(dims))
-    r, left = vector(dims), vector(dims)
-    merit = inner = 0.0
-    slot = np.uintp(0)
-    for e in range(np.uintp(weights.size)):
-        i, k = np.uintp(head[e]) * d, np.uintp(tail[e]) * d
-        rr = uu = 0.0
+def scale_edges(dims: Dims, weights: Array, r: Array, u: Array, mu: float, scales: Array) -> Sums:
+    """The part of ``linearise`` that vectorises: fills the rows of `scales` with w / ω and c / ω."""
+    d = len(dims)
+    merit = isotropic = disorder = 0.0
+    for e in range(weights.size):
+        rr = uu = apart = 0.0
         for a in range(d):
-            r[a], left[a] = places[i + a] - places[k + a] - offsets[e * d + a], u[e * d + a]
-            rr += r[a] * r[a]
-            uu += left[a] * left[a]
-        omega, inverse, clipped = _scales(rr, uu, mu * mu)
+            rr, uu = rr + r[np.uintp(e * d + a)] ** 2, uu + u[np.uintp(e * d + a)] ** 2
+        omega, inverse, clipped = _scales(rr, uu, mu)
+        for a in range(d):
+            apart += (omega * omega * clipped * u[np.uintp(e * d + a)] - r[np.uintp(e * d + a)]) ** 2
         stiffness = weights[e] * inverse
-        merit += weights[e] * omega
-        inner += stiffness * rr
-        linked = k < gradient.size
-        for a in range(d):
-            gradient[i + a] += stiffness * r[a]
-            if linked:
-                gradient[k + a] -= stiffness * r[a]
-            for b in range(d):
-                entry = stiffness * ((a == b) - 0.5 * clipped * (left[a] * r[b] + left[b] * r[a]))
-                nodes[(i + a) * d + b] += entry
-                if linked:
-                    nodes[(k + a) * d + b] += entry
-                    values[np.uintp(slots[slot + a * d + b])] -= entry
-        if linked:
-            slot += d * d
-    return merit, inner
+        merit, isotropic = merit + weights[e] * omega, isotropic + stiffness
+        disorder += stiffness * apart
+        scales[0, e], scales[1, e] = stiffness, clipped
+    return merit, isotropic * mu * mu, disorder
 
 
 @vectorised
-def advance_edges(
+def scatter_edges(
     dims: Dims,
     head: Indices,
     tail: Indices,
-    weights: Array,
-    offsets: Array,
-    places: Array,
-    moves: Array,
+    r: Array,
     u: Array,
     mu: float,
-) -> Advance:
-    """The partner of `linearise_edges`; `moves` is zero at the ground."""
+    scales: Array,
+    nodes: Array,
+    values: Array,
+    slots: Indices,
+) -> None:
+    """The rest of it: adds to the flat `nodes`, and subtracts each link's block at its `slots`."""
+    d = np.uintp(len(dims))
+    width, slot = d * (d + np.uintp(2)), np.uintp(0)
+    pull, left, block = vector(dims), vector(dims), square(dims)
+    for e in range(np.uintp(head.size)):
+        i, k, stiffness = np.uintp(head[e]) * width, np.uintp(tail[e]) * width, scales[0, e]
+        for a in range(d):
+            pull[a], left[a] = stiffness * r[e * d + a], scales[1, e] * u[e * d + a]
+        for a in range(d):
+            for b in range(d):
+                block[a * d + b] = -0.5 * (left[a] * pull[b] + left[b] * pull[a])
+            block[a * d + a] += stiffness
+        for a in range(d):
+            nodes[i + a] += pull[a]
+        for a in range(d):
+            nodes[i + d + a] += left[a] * (stiffness * mu * mu)
+        for a in range(d * d):
+            nodes[i + d + d + a] += block[a]
+        if k < nodes.size:
+            for a in range(d):
+                nodes[k + a] -= pull[a]
+            for a in range(d):
+                nodes[k + d + a] -= left[a] * (stiffness * mu * mu)
+            for a in range(d * d):
+                nodes[k + d + d + a] += block[a]
+            for a in range(d * d):
+                values[np.uintp(slots[slot + a])] -= block[a]
+            slot += d * d
+
+
+@vectorised
+def advance_edges(dims: Dims, weights: Array, r: Array, step: Array, u: Array, mu: float, fall: float) -> Advance:
+    """For blocks that all have ``len(dims)`` rows; `step` is ``A @ dx``."""
     d = len(dims)
-    step, r, old = vector(dims), vector(dims), vector(dims)
+    here, move, old = vector(dims), vector(dims), vector(dims)
     merit = fun = pairing = slope = 0.0
-    largest = 0
+    largest, floor = 0, (mu * (1 - fall)) ** 2
     for e in range(weights.size):
+        rr = uu = rs = us = after = along = ahead = size = 0.0
         for a in range(d):
-            i, k = np.uintp(head[e] * d + a), np.uintp(tail[e] * d + a)
             at = np.uintp(e * d + a)
-            r[a], step[a], old[a] = places[i] - places[k] - offsets[at], moves[i] - moves[k], u[at]
-        after, along, ahead, size = _advance_term(d, r, step, old, mu * mu)
+            here[a], move[a], old[a] = r[at], step[at], u[at]
+            rr, uu = rr + here[a] * here[a], uu + old[a] * old[a]
+            rs, us = rs + here[a] * move[a], us + old[a] * move[a]
+        on_r, on_s, on_u = _new_dual(rr, uu, rs, us, mu, fall)
+        w = weights[e]
         for a in range(d):
-            u[np.uintp(e * d + a)] = old[a]
-        merit += weights[e] * np.sqrt(after + mu * mu)
-        fun += weights[e] * np.sqrt(after)
-        pairing += weights[e] * along
-        slope += weights[e] * ahead
-        largest = _larger(largest, size)
+            new = u[np.uintp(e * d + a)] = on_r * here[a] + on_s * move[a] + on_u * old[a]
+            after, size = after + (here[a] + move[a]) ** 2, size + new * new
+            along, ahead = along + new * here[a], ahead + new * move[a]
+        merit, fun = merit + w * np.sqrt(after + floor), fun + w * np.sqrt(after)
+        pairing, slope = pairing + w * along, slope + w * ahead
+        largest = max(largest, bits_of(size))
     return merit, fun, pairing, slope, np.int64(largest).view(np.float64)
 
 
 @vectorised
 def linearise_blocks(
-    starts: Indices,
-    weights: Array,
-    r: Array,
-    u: Array,
-    mu: float,
-    diagonal: Array,
-    left: Array,
-    force: Array,
-) -> tuple[float, float]:
-    """Any blocks: H = diag(diagonal) - sym(left forceᵀ), and ``force = w g``."""
-    merit = inner = 0.0
+    starts: Indices, weights: Array, r: Array, u: Array, mu: float, diagonal: Array, left: Array, force: Array, drift: Array
+) -> Sums:
+    """Any blocks: H = diag(diagonal) - sym(left forceᵀ). `force` and `drift` still lack their Aᵀ."""
+    merit = isotropic = disorder = 0.0
     for i in range(weights.size):
         rows = range(np.uintp(starts[i]), np.uintp(starts[i + 1]))
         rr = uu = 0.0
         for k in rows:
-            rr += r[k] * r[k]
-            uu += u[k] * u[k]
-        omega, inverse, clipped = _scales(rr, uu, mu * mu)
+            rr, uu = rr + r[k] * r[k], uu + u[k] * u[k]
+        omega, inverse, clipped = _scales(rr, uu, mu)
         stiffness = weights[i] * inverse
-        merit += weights[i] * omega
-        inner += stiffness * rr
+        merit, isotropic = merit + weights[i] * omega, isotropic + stiffness
         for k in rows:
+            disorder += stiffness * (omega * omega * clipped * u[k] - r[k]) ** 2
             diagonal[k], left[k], force[k] = stiffness, clipped * u[k], stiffness * r[k]
-    return merit, inner
+            drift[k] = stiffness * mu * mu * left[k]
+    return merit, isotropic * mu * mu, disorder
 
 
 @vectorised
-def advance_blocks(
-    starts: Indices, weights: Array, r: Array, step: Array, u: Array, mu: float
-) -> Advance:
+def advance_blocks(starts: Indices, weights: Array, r: Array, step: Array, u: Array, mu: float, fall: float) -> Advance:
     """The partner of `linearise_blocks`; `step` is ``A @ dx``."""
     merit = fun = pairing = slope = 0.0
-    largest = 0
+    largest, floor = 0, (mu * (1 - fall)) ** 2
     for i in range(weights.size):
-        first, last = starts[i], starts[i + 1]
-        after, along, ahead, size = _advance_term(
-            last - first, r[first:last], step[first:last], u[first:last], mu * mu
-        )
-        merit += weights[i] * np.sqrt(after + mu * mu)
-        fun += weights[i] * np.sqrt(after)
-        pairing += weights[i] * along
-        slope += weights[i] * ahead
-        largest = _larger(largest, size)
+        rows = range(np.uintp(starts[i]), np.uintp(starts[i + 1]))
+        rr = uu = rs = us = after = along = ahead = size = 0.0
+        for k in rows:
+            rr, uu, rs, us = rr + r[k] ** 2, uu + u[k] ** 2, rs + r[k] * step[k], us + u[k] * step[k]
+        on_r, on_s, on_u = _new_dual(rr, uu, rs, us, mu, fall)
+        w = weights[i]
+        for k in rows:
+            new = on_r * r[k] + on_s * step[k] + on_u * u[k]
+            after, size = after + (r[k] + step[k]) ** 2, size + new * new
+            along, ahead, u[k] = along + new * r[k], ahead + new * step[k], new
+        merit, fun = merit + w * np.sqrt(after + floor), fun + w * np.sqrt(after)
+        pairing, slope = pairing + w * along, slope + w * ahead
+        largest = max(largest, bits_of(size))
     return merit, fun, pairing, slope, np.int64(largest).view(np.float64)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from .._linalg.operator import BlockOperator
+from .._structures.matrix import SparseMatrix
 from .._structures.table import Table
 from .._structures.terms import Terms
 from .._types import Array, Mask
@@ -33,6 +34,15 @@ class Squares(NamedTuple):
     def misfit(self, x: Array) -> Array:
         """``C x - d``."""
         return self.operator.apply(x) - self.d
+
+    def diagonal(self) -> Array | None:
+        """The diagonal of C, if that is all of it and has no zero."""
+        C = self.operator
+        if isinstance(C, SparseMatrix) and C.size == self.d.size == C.data.size:
+            every = np.arange(C.size + 1)
+            if np.array_equal(C.indptr, every) and np.array_equal(C.indices, every[:-1]):
+                return C.data
+        return None
 
 
 class Dual(NamedTuple):

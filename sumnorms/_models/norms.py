@@ -55,7 +55,8 @@ class NormModel(Model):
         self.origin = self._choose_origin()
         if self.origin.any():
             self.layout, self.squares, self.constraints = given.shifted(self.origin)
-            self.__dict__.pop("least_squares", None)
+            for stale in ("least_squares", "terms"):
+                self.__dict__.pop(stale, None)
         self.start = None if x0 is None else x0 / frame.scale - self.origin
         self.auditor = Auditor(
             given, Parts(self.layout, self.squares, self.constraints), self.origin
@@ -150,6 +151,21 @@ class NormModel(Model):
         """The objective at a working point."""
         misfit = self.squares.misfit(x) if self.squares else np.empty(0)
         return self.layout.objective(x) + 0.5 * float(misfit @ misfit)
+
+    def scales(self, x: Array, fun: float) -> tuple[float, float]:
+        """A typical residual, and a typical force on a variable, at a point with this objective."""
+        weight, force = self.layout.total_weight, float(self.layout.forces.mean())
+        length = fun / weight
+        if self.squares:
+            length = min(length, max(self.layout.objective(x) / weight, self.auditor.extent))
+        if self.constraints:
+            length = max(length, float(self.constraints.excess(self.constraints.slack(x)).max()))
+        length = length or 1.0
+        if self.squares:
+            operator = self.squares.operator
+            stretch = np.abs(self.squares.misfit(x)) + np.abs(operator.apply(np.full(x.size, length)))
+            force += float(operator.gross(stretch).mean())
+        return length, force or 1.0
 
     def violation(self, x: Array, fun: float) -> float:
         """The `Iterate.violation` of a working point."""

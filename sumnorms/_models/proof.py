@@ -171,9 +171,10 @@ class Auditor:
         if limits is not None:
             z = np.zeros(limits.h.size) if dual.rows is None else shrink * dual.rows
             z[limits.equalities :] = np.maximum(z[limits.equalities :], 0.0)
-            z[limits.is_bound | (np.abs(z) * (np.abs(x).max() + self.extent) < EPS**1.25 * fun)] = (
-                0.0
-            )
+            # A multiplier too faint to matter might be all that pushes on its variables.
+            span = np.abs(x).max() + self.extent + norms / terms.total_weight
+            faint = np.abs(z) * span < EPS**1.25 * fun if span else False
+            z[limits.is_bound | faint] = 0.0
             if not limits.is_bound.all():
                 slack, blur = limits.slack(x), ROUNDINGS * limits.sizes(x)
                 excess = limits.excess(slack)

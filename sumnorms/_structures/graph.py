@@ -45,14 +45,10 @@ class Graph(BlockOperator):
         """Which edges end at the ground."""
         return np.asarray(self.tail == self.count)
 
-    def grounded(self, x: Array) -> Array:
-        """`x` with the ground appended."""
-        places = np.zeros(self.size + self.d)
-        places[: self.size] = x
-        return places
-
     def apply(self, x: Array) -> Array:
-        return graph.differences(self.dims, self.head, self.tail, self.grounded(x))
+        r = np.empty(self.head.size * self.d)
+        graph.differences(self.dims, self.head, self.tail, x, r)
+        return r
 
     def adjoint(self, y: Array) -> Array:
         return graph.net_forces(self.dims, self.head, self.tail, y, self.size, -1.0)
@@ -74,14 +70,10 @@ class Graph(BlockOperator):
     def entry_count(self) -> float:
         return self.node_entries + (self.head.size - np.count_nonzero(self.anchors)) * self.d**2
 
-    def add_nodes(self, nodes: Array, values: Array, slots: Indices) -> None:
-        """Add the flat ``(count, d, d)`` blocks on the diagonal to the stored matrix."""
-        graph.add_nodes(self.d, nodes, values, slots)
-
     def assembly(self, dense: bool) -> Assembly:
         def add(blocks: Blocks, values: Array, slots: Indices) -> None:
             nodes, links = np.zeros(self.size * self.d), slots[self.node_entries :]
             graph.assemble_edges(self.dims, self.head, self.tail, *blocks, nodes, values, links)
-            self.add_nodes(nodes, values, slots)
+            graph.add_nodes(nodes.reshape(-1, self.d, self.d), values, slots)
 
         return Assembly(*graph.graph_entries(self.d, self.count, self.head, self.tail), add)

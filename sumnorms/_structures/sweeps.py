@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import smoothed
+from .._kernels.graph import add_nodes, differences
 from .._kernels.table import gather_dual
 from .._linalg.direct import DirectSystem
 from .._linalg.operator import Blocks
@@ -23,10 +24,10 @@ class Linearised(NamedTuple):
     """Sums at x."""
 
     gradient: Array
+    drift: Array
     merit: float
-    """``Σ w ω``."""
-    inner: float
-    """``Σ w ‖r‖² / ω``."""
+    smoothing: float
+    disorder: float
 
 
 class Advanced(NamedTuple):
@@ -50,7 +51,7 @@ class Sweeps(ABC):
         """Form the blocks H, and factor the system with those of its other operators."""
 
     @abstractmethod
-    def advance(self, x: Array, dx: Array, mu: float) -> Advanced:
+    def advance(self, x: Array, dx: Array, mu: float, fall: float) -> Advanced:
         """Replace u by u⁺, for the x and μ of the last `linearise`."""
 
     @abstractmethod
@@ -81,22 +82,18 @@ class BlockSweeps(_ListedSweeps):
     def __init__(self, terms: Terms, system: NormalSystem) -> None:
         super().__init__(terms)
         self.system = system
-        self.blocks = Blocks(*np.empty((3, terms.b.size)))
+        self.drift, *blocks = np.empty((4, terms.b.size))
+        self.blocks, self.arrays = Blocks(*blocks), (terms.starts, terms.weights)
 
     def linearise(self, x: Array, mu: float, others: Sequence[Blocks]) -> Linearised:
-        terms = self.terms
-        self.r = terms.residual(x)
-        sums = smoothed.linearise_blocks(
-            terms.starts, terms.weights, self.r, self.u, mu, *self.blocks
-        )
+        self.r, adjoint = self.terms.residual(x), self.terms.operator.adjoint
+        sums = smoothed.linearise_blocks(*self.arrays, self.r, self.u, mu, *self.blocks, self.drift)
         self.system.factor([self.blocks, *others])
-        return Linearised(terms.operator.adjoint(self.blocks.right), *sums)
+        return Linearised(adjoint(self.blocks.right), adjoint(self.drift), *sums)
 
-    def advance(self, x: Array, dx: Array, mu: float) -> Advanced:
-        terms, step = self.terms, self.terms.operator.apply(dx)
-        return Advanced(
-            *smoothed.advance_blocks(terms.starts, terms.weights, self.r, step, self.u, mu)
-        )
+    def advance(self, x: Array, dx: Array, mu: float, fall: float) -> Advanced:
+        step = self.terms.operator.apply(dx)
+        return Advanced(*smoothed.advance_blocks(*self.arrays, self.r, step, self.u, mu, fall))
 
 
 class EdgeSweeps(_ListedSweeps):
@@ -106,35 +103,36 @@ class EdgeSweeps(_ListedSweeps):
         super().__init__(terms)
         assert isinstance(terms.operator, Graph)
         self.system, self.graph = system, terms.operator
-        self.edges = (self.graph.dims, self.graph.head, self.graph.tail, terms.weights, terms.b)
+        self.edges = (self.graph.dims, self.graph.head, self.graph.tail)
+        self.r, self.step = np.empty((2, terms.b.size))
+        self.scales = np.empty((2, terms.weights.size))
+        self.nodes = np.empty((self.graph.count, 2 + self.graph.d, self.graph.d))
+        self.offset = bool(terms.b.any())
 
     def linearise(self, x: Array, mu: float, others: Sequence[Blocks]) -> Linearised:
-        nodes = np.zeros(x.size * self.graph.d)
-        return self.complete(x, mu, others, Linearised(np.zeros(x.size), 0.0, 0.0), nodes)
+        self.nodes.fill(0.0)
+        return self.complete(x, mu, others, [])
 
     def complete(
-        self, x: Array, mu: float, others: Sequence[Blocks], begun: Linearised, nodes: Array
+        self, x: Array, mu: float, others: Sequence[Blocks], begun: list[smoothed.Sums]
     ) -> Linearised:
-        """`linearise`, on top of the sums and the node blocks of other terms."""
-        graph, (values, slots) = self.graph, self.system.begin()
-        self.places = graph.grounded(x)
-        merit, inner = smoothed.linearise_edges(
-            *self.edges,
-            self.places,
-            self.u,
-            mu,
-            begun.gradient,
-            nodes,
-            values,
-            slots[graph.node_entries :],
-        )
-        graph.add_nodes(nodes, values, slots)
+        """`linearise`, on top of the sums of other terms and what they put in `nodes`."""
+        (values, slots), r, nodes = self.system.begin(), self.r, self.nodes
+        differences(*self.edges, x, r)
+        if self.offset:
+            r -= self.terms.b
+        sums = smoothed.scale_edges(self.graph.dims, self.terms.weights, r, self.u, mu, self.scales)
+        links = slots[self.graph.node_entries :]
+        smoothed.scatter_edges(*self.edges, r, self.u, mu, self.scales, nodes.ravel(), values, links)
+        add_nodes(nodes, values, slots)
         self.system.finish(others)
-        return Linearised(begun.gradient, begun.merit + merit, begun.inner + inner)
+        totals = map(sum, zip(sums, *begun, strict=True))
+        return Linearised(nodes[:, 0].flatten(), nodes[:, 1].flatten(), *totals)
 
-    def advance(self, x: Array, dx: Array, mu: float) -> Advanced:
-        moves = self.graph.grounded(dx)
-        return Advanced(*smoothed.advance_edges(*self.edges, self.places, moves, self.u, mu))
+    def advance(self, x: Array, dx: Array, mu: float, fall: float) -> Advanced:
+        differences(*self.edges, dx, self.step)
+        arrays = (self.terms.weights, self.r, self.step, self.u)
+        return Advanced(*smoothed.advance_edges(self.graph.dims, *arrays, mu, fall))
 
 
 class TableSweeps(Sweeps):
@@ -142,39 +140,28 @@ class TableSweeps(Sweeps):
 
     def __init__(self, table: Table, system: DirectSystem) -> None:
         self.table, self.links = table, EdgeSweeps(table.links, system)
-        self.d, self.dims, self.points = table.operator.d, table.operator.dims, table.points.ravel()
-        self.u = [
-            np.zeros((len(tile.weights), tile.weights.shape[1] * self.d)) for tile in table.tiles
-        ]
+        self.d, dims, points = table.operator.d, table.operator.dims, table.points.ravel()
+        self.data = [(dims, tile.weights, points[tile.points]) for tile in table.tiles]
+        self.u = [np.zeros((len(weights), points.size)) for _, weights, points in self.data]
 
     def linearise(self, x: Array, mu: float, others: Sequence[Blocks]) -> Linearised:
-        d = self.d
+        def sweep(tile: Tile) -> tuple[Array, smoothed.Sums]:
+            nodes, k = np.zeros((len(tile.weights), 2 + self.d, self.d)), tile.number
+            return nodes, smoothed.linearise_table(*self.data[k], x[tile.x], self.u[k], mu, nodes)
 
-        def sweep(tile: Tile) -> tuple[Array, Array, float, float]:
-            gradient, nodes = np.empty((len(tile.weights), d)), np.empty((len(tile.weights), d, d))
-            return gradient, nodes, *smoothed.linearise_table(
-                self.dims, tile.weights, self.points[tile.points], x[tile.x],
-                self.u[tile.number], mu, gradient, nodes,
-            )  # fmt: skip
+        parts = self.table.map(sweep)
+        self.links.nodes.fill(0.0)
+        for tile, (nodes, _) in zip(self.table.tiles, parts, strict=True):
+            self.links.nodes[tile.rows] += nodes
+        return self.links.complete(x, mu, others, [sums for _, sums in parts])
 
-        gradient, nodes = np.zeros((x.size // d, d)), np.zeros((x.size // d, d, d))
-        merit = inner = 0.0
-        for tile, part in zip(self.table.tiles, self.table.map(sweep), strict=True):
-            gradient[tile.rows] += part[0]
-            nodes[tile.rows] += part[1]
-            merit, inner = merit + part[2], inner + part[3]
-        begun = Linearised(gradient.ravel(), merit, inner)
-        return self.links.complete(x, mu, others, begun, nodes.ravel())
-
-    def advance(self, x: Array, dx: Array, mu: float) -> Advanced:
+    def advance(self, x: Array, dx: Array, mu: float, fall: float) -> Advanced:
         def sweep(tile: Tile) -> smoothed.Advance:
-            return smoothed.advance_table(
-                self.dims, tile.weights, self.points[tile.points], x[tile.x], dx[tile.x],
-                self.u[tile.number], mu,
-            )  # fmt: skip
+            data, u = self.data[tile.number], self.u[tile.number]
+            return smoothed.advance_table(*data, x[tile.x], dx[tile.x], u, mu, fall)
 
         merit, fun, pairing, slope, largest = zip(
-            *self.table.map(sweep), self.links.advance(x, dx, mu), strict=True
+            *self.table.map(sweep), self.links.advance(x, dx, mu, fall), strict=True
         )
         return Advanced(sum(merit), sum(fun), sum(pairing), sum(slope), max(largest))
 
@@ -187,7 +174,7 @@ class TableSweeps(Sweeps):
 
         def gather(tile: Tile) -> None:
             part = y[offsets[tile.number] * d : offsets[tile.number + 1] * d]
-            gather_dual(self.dims, tile.weights, self.u[tile.number], part)
+            gather_dual(self.table.operator.dims, tile.weights, self.u[tile.number], part)
 
         self.table.map(gather)
         y[offsets[-1] * d :] = self.links.dual()

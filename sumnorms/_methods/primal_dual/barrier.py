@@ -43,19 +43,25 @@ class Barrier:
         # ν = force μ lets each variable's barrier cost about what smoothing costs its terms.
         self.force = 0.1 * force * min(1.0, x.size / max(self.s.size, 1))
         self.z = np.concatenate([np.zeros(self.first), self.force * mu / self.s])
+        self.inside = not self.first and bool(limits.is_bound.all())
+        """Whether x stays feasible by construction."""
         self.stiffness = np.full(self.z.size, self.rigidity)
 
-    def linearise(self, x: Array, mu: float) -> Array:
-        """Set `stiffness`, and return the constraints' part of the gradient."""
+    def linearise(self, x: Array, mu: float) -> float:
+        """Set `stiffness`, and return the gap that the barrier causes."""
         first = self.first
         self.nu = np.minimum(self.force * mu, self.z[first:] * np.maximum(self.s, self.far))
         self.slack = self.limits.slack(x)
         self.defect = self.slack.copy()
         self.defect[first:] -= self.s
         self.stiffness[first:] = self.z[first:] / self.s
-        self.pull = (
-            np.concatenate([self.z[:first], self.nu / self.s]) - self.stiffness * self.defect
-        )
+        return float(self.nu.sum())
+
+    def gradient(self, fall: float) -> Array:
+        """The constraints' part of the gradient, for a step in which ν falls with μ."""
+        self.nu *= 1 - fall
+        self.pull = np.concatenate([self.z[: self.first], self.nu / self.s])
+        self.pull -= self.stiffness * self.defect
         return -self.limits.operator.adjoint(self.pull)
 
     def advance(self, dx: Array) -> float:

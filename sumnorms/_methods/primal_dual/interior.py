@@ -41,7 +41,7 @@ def _start(model: NormModel) -> Array:
         return np.clip(model.least_squares, limits.lower, limits.upper)
     # The inequalities exert no force, but a little stiffness keeps the system regular.
     equal = np.arange(limits.h.size) < limits.equalities
-    stiffness = (terms.forces.mean() or 1.0) * np.where(equal, RIGID, 1e-4)
+    stiffness = model.scales(model.least_squares, 0.0)[1] * np.where(equal, RIGID, 1e-4)
     weights = terms.spread(terms.weights)
     model.listed_system.factor([Blocks.of_diagonal(weights), *model.other_blocks(stiffness)])
     forces = [
@@ -62,11 +62,9 @@ class _Stepper:
         self.of_squares = model.squares and Shared.at(model.squares.misfit(x))
         self.of_rows = limits and Shared.at(limits.slack(x))
         self.parts = [part for part in (self.of_terms, self.of_squares, self.of_rows) if part]
-        force = float(terms.forces.mean()) or 1.0
-        length = model.objective(x) / terms.total_weight
-        length = max(length, limits.excess(limits.slack(x)).max()) if limits else length
-        self.length = length = depth * (length or 1.0)
-        target = length * terms.total_weight / terms.weights.size
+        length, force = model.scales(x, model.objective(x))
+        self.length = length = depth * length
+        target = length * max(terms.total_weight, force if model.squares else 0.0) / terms.weights.size
         is_round = (terms.p == 2) | (terms.sizes == 1)
         self.cones: list[Cone] = [
             kind(terms, np.flatnonzero(mask), self.of_terms, target)

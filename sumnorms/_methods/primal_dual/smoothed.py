@@ -1,19 +1,23 @@
 """Smoothed primal-dual Newton steps, of the family of Andersen, Christiansen, Conn and Overton.
 
-For each term, with residual r, weight w and a dual estimate u in the unit ball::
+Each term has a residual r, a weight w and a dual estimate u in the unit ball. With
+``ω = sqrt(‖r‖² + μ²)``, the smoothed problem is solved when ``ω u = r`` and ``Aᵀ(w u) = 0``.
+One Newton step on these equations also lowers μ, by the share φ::
 
-    ω = sqrt(‖r‖² + μ²)      g = r / ω      H = (w / ω) (I - (u gᵀ + g uᵀ) / 2)
-    solve  AᵀHA dx = -Aᵀ(w g)               u⁺ = g + H (A dx) / w
+    g = r / ω       H = (w / ω) (I - (u gᵀ + g uᵀ) / 2)       e = φ u μ² / ω²
+    solve  AᵀHA dx = -Aᵀ w (g + e)                            u⁺ = g + e + H (A dx) / w
 
+The term e lets the residuals that will vanish shrink in proportion to μ within the same step.
 ``Aᵀ(w u⁺) = 0`` by construction, so ``w u⁺ / max(1, max ‖u⁺‖)`` is a dual point, and every step
-proves a gap. The step backtracks on the merit ``Σ w ω``. μ falls when the Newton decrement
-``δ = dxᵀAᵀHA dx`` is small beside the gap that the smoothing causes, ``s = Σ w (‖r‖ - ‖r‖² / ω)``.
+proves a gap. The step backtracks until the merit ``Σ w ω`` falls. μ falls fast when the disorder
+``Σ w ω ‖u - g‖²`` is small beside ``Σ w μ² / ω``, which is twice the most gap that smoothing causes.
 """
 
 from __future__ import annotations
 
 import math
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -24,69 +28,79 @@ from ..._structures.sweeps import Sweeps, sweeps_for
 from ..._types import EPS, Array
 from .barrier import Barrier, move_inside
 
+# The first μ, in mean residuals. Anything from 0.03 to 1 takes about as many steps.
 FIRST_SMOOTHING = 0.3
-ARMIJO, SHORTEST_STEP = 1e-4, 1e-10
-# Steps that may pass without halving the gap.
+# After a full step, μ is multiplied by BEST + CAUTION disorder / smoothing, or at most by WORST.
+BEST, CAUTION, WORST = 0.01, 0.3, 0.5
+SHORTEST_STEP = 1e-10
+# Steps that may pass without halving the gap or quartering μ.
 PATIENCE = 12
-TUNE = dict(a=0.1, b=0.3, c=0.3, d=3, e=0.1, f=0.0)
+TUNE = {}
 
 
-def _dual(sweeps: Sweeps, squares: Array | None = None, rows: Array | None = None) -> Dual:
+def _dual(sweeps: Sweeps, squares: Array | None, rows: Array | None) -> Dual:
     return Dual(sweeps.dual(), squares, rows)
 
 
-def _reduction(decrement: float, smoothing: float, step: float) -> float:
-    """The factor for μ."""
-    if step == 1 and decrement < TUNE["f"] * smoothing:
-        return TUNE["e"]
-    if step == 1 and decrement < TUNE["b"] * smoothing:
-        return TUNE["a"]
-    return TUNE["c"] if decrement < TUNE["d"] * smoothing else 1.0
+def _absorb(
+    model: NormModel, diagonal: Array, sweeps: Sweeps, x: Array, norms: float, q: Array
+) -> tuple[partial[Dual], float]:
+    """A dual point and its shortfall when C is diagonal, so that v can balance any y.
+
+    Each block is then clipped to its own ball, rather than all shrunk for the sake of the worst.
+    """
+    terms, y = model.terms, sweeps.dual()
+    y /= terms.spread(np.maximum(terms.dual_norms(y) / terms.weights, 1.0))
+    v = -terms.operator.adjoint(y) / diagonal
+    return partial(Dual, y, v), norms - float(y @ terms.residual(x)) + 0.5 * float((q - v) @ (q - v))
+
+
+def _fall(smoothing: float, disorder: float, enough: float) -> float:
+    """φ. Once smoothing costs no more than `enough`, only the dual point needs to settle."""
+    if not smoothing > enough:
+        return 0.0
+    return 1 - max(min(BEST + CAUTION * disorder / smoothing, WORST), enough / smoothing)
 
 
 def smoothed_steps(model: NormModel, settings: Settings, start: Iterate) -> Path:
     """The iterates after `start`."""
-    limits, squares, weight = model.constraints, model.squares, model.layout.total_weight
-    system = model.system
+    limits, squares, system = model.constraints, model.squares, model.system
     sweeps = sweeps_for(model.layout, system)
-    x, norms, mu = start.x, start.fun, FIRST_SMOOTHING * start.fun / weight
-    barrier = None
+    length, force = model.scales(start.x, start.fun)
+    x, fun, mu, barrier = start.x, start.fun, FIRST_SMOOTHING * length, None
     if limits is not None:
-        mu = max(mu, FIRST_SMOOTHING * float(limits.excess(limits.slack(x)).mean()))
         x = move_inside(limits, x, mu)
-        barrier = Barrier(limits, x, mu, float(model.layout.forces.mean()) or 1.0)
-    if limits or squares:
-        norms = model.layout.objective(x)
+        barrier = Barrier(limits, x, mu, force)
     others = model.other_blocks(barrier.stiffness if barrier else None)
-    record, waited, gap = math.inf, 0, 1.0
+    absorbing = squares.diagonal() if squares and not limits else None
+    record, waited, gap, step = (math.inf, mu), 0, 1.0, 1.0
     while waited < PATIENCE and mu > 0:
-        pull = barrier.linearise(x, mu) if barrier else None
-        gradient, merit, inner = sweeps.linearise(x, mu, others)
-        if pull is not None:
-            gradient += pull
+        barrier_gap = barrier.linearise(x, mu) if barrier else 0.0
+        gradient, drift, merit, smoothing, disorder = sweeps.linearise(x, mu, others)
+        fall = _fall(smoothing + barrier_gap, disorder, 0.5 * settings.tol * fun) if step >= TUNE.get('s', .5) else 0.0
+        gradient += fall * drift
+        if barrier:
+            gradient += barrier.gradient(fall)
         if squares:
             q = squares.misfit(x)
             gradient += squares.operator.adjoint(q)
         dx = system.solve(-gradient, 1e-2 * gap)
-        decrement, smoothing = -float(gradient @ dx), norms - inner
-        full = sweeps.advance(x, dx, mu)
-        step, slope, curvature, v = 1.0, 0.0, 0.0, None
+        full = sweeps.advance(x, dx, mu, fall)
+        slope, curvature, v = 0.0, 0.0, None
         if squares:
             dq = squares.operator.apply(dx)
             slope, curvature, v = float(q @ dq), float(dq @ dq), q + dq
-        if barrier:
-            step = barrier.advance(dx)
-            smoothing += float(barrier.nu.sum())
+        step = barrier.advance(dx) if barrier else 1.0
         while True:
-            trial, norms = full[:2] if step == 1 else sweeps.merit(x + step * dx, mu)
+            trial, norms = full[:2] if step == 1 else sweeps.merit(x + step * dx, mu * (1 - step * fall))
             change = trial - merit + step * slope + 0.5 * step**2 * curvature
-            change += barrier.merit_change(step) if barrier else 0.0
-            if change <= 32 * EPS * merit:
+            if change + (barrier.merit_change(step) if barrier else 0.0) <= 32 * EPS * merit:
                 break
             step /= 2
             if step < SHORTEST_STEP:
                 return Halt("The line search failed.")
-        x, shrink = x + step * dx, 1 / math.sqrt(max(1.0, full.largest))
+        x, mu = x + step * dx, mu * (1 - step * fall)
+        shrink = 1 / math.sqrt(max(1.0, full.largest))
         fun, shortfall = norms, norms - shrink * (full.pairing + step * full.slope)
         if v is not None:
             q += step * dq
@@ -95,19 +109,19 @@ def smoothed_steps(model: NormModel, settings: Settings, start: Iterate) -> Path
         violation, z = 0.0, None
         if barrier:
             shortfall += shrink * barrier.accept(step)
-            violation, z = model.violation(x, fun), barrier.multipliers
+            violation, z = 0.0 if barrier.inside else model.violation(x, fun), barrier.multipliers
         if system.leftover is not None:
             shortfall += float(model.auditor.charge(x, fun, system.leftover).sum())
-        shortfall = min(shortfall, fun)
-        yield Iterate(x, fun, shortfall, partial(_dual, sweeps, v, z), violation, durable=False)
-        if TUNE.get("log"):
-            print(
-                f"mu {mu:.1e} dec {decrement / fun:.1e} s {smoothing / fun:.1e} step {step:.2f} over {full.largest - 1:.1e} gap {shortfall / fun:.1e}"
-            )
+        dual, shortfall = partial(_dual, sweeps, v, z), min(shortfall, fun)
+        if absorbing is not None:
+            dual, shortfall = min((dual, shortfall), _absorb(model, absorbing, sweeps, x, norms, q), key=itemgetter(1))
+        if TUNE.get('log'): print(f"mu {mu:.1e} dis {disorder/smoothing:.1e} s {smoothing/fun:.1e} {barrier_gap/fun:.1e} fall {fall:.2f} step {step:.2f} over {full.largest-1:.1e} gap {shortfall/fun:.1e}")
+        yield Iterate(x, fun, shortfall, dual, violation, durable=False)
         gap = shortfall / fun if fun else 0.0
-        progress = max(shortfall, violation * fun)
-        record, waited = (progress, 0) if progress < record / 2 else (record, waited + 1)
-        # Once smoothing costs less than the tolerance, only the dual point needs to settle.
-        if smoothing > 0.2 * settings.tol * fun:
-            mu *= max(_reduction(decrement, smoothing, step), 0.1 * settings.tol * fun / smoothing)
+        # The gap says little while a few estimates are far outside their balls, but μ does.
+        progress = (max(shortfall, violation * fun), mu)
+        if progress[0] < record[0] / 2 or progress[1] < record[1] / 4:
+            record, waited = (min(progress[0], record[0]), mu), 0
+        else:
+            waited += 1
     return Halt("The gap has stopped falling.")
