@@ -18,7 +18,7 @@ NAN_POLICIES, METRICS = ("raise", "omit"), ("euclidean", "great-circle")
 def _masked_as_nan(value: Any) -> Any:
     if not (isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "biuf"):
         return value
-    return value.astype(np.promote_types(value.dtype, np.float32), copy=False).filled(np.nan)
+    return np.ma.filled(value.astype(np.promote_types(value.dtype, np.float32), copy=False), np.nan)
 
 
 def _solved(problem: Median, keywords: dict[str, Any]) -> Result:

@@ -11,7 +11,8 @@ The best shares make this an equality, with c at the optimum.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,8 @@ BLOCK = 1 << 16
 LIGHTEST = 2.0**-480
 
 
-class Shares(NamedTuple):
+@dataclass(frozen=True)
+class Shares:
     """A dual point: the rows that have a share, and those shares."""
 
     rows: Indices

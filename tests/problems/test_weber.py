@@ -114,6 +114,12 @@ def test_convex_costs_against_a_general_minimiser(data, cost, formula, d):
     assert_allclose(result.dual, (slopes / r)[:, None] * (result.x - padded), rtol=1e-6, atol=1e-9)
 
 
+@pytest.mark.parametrize("x0", [[0, 0], [5, 5]])
+def test_a_power_just_above_one_whose_optimum_is_within_rounding_of_a_point(x0):
+    result = sn.solve(sn.Weber([[0, 0], [1, 0], [0, 1]], [3, 1, 1], cost=Power(1.001)), x0=x0)
+    assert result.status is sn.Status.OPTIMAL and result.x.tolist() == [0, 0]
+
+
 def test_squares_give_the_centre_of_gravity(data):
     result = sn.solve(sn.Weber(*data, cost=Power(2)), x0=[-50, 0, 9])
     assert_allclose(result.x, np.average(data[0], 0, data[1]), rtol=1e-13)

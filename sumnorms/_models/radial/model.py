@@ -97,17 +97,18 @@ class RadialModel(Model):
     def _sums(self, place: Place) -> Sums:
         return combine(self.cloud.map(sums_of, place))
 
-    def probe(self, x: Array, rest: Array | None = None, near: Probe | None = None) -> Probe:
-        """Measure ``x + rest`` in one pass over the points. A `near` probe gives the scale."""
-        # A power just above 1 has slope 0 at a point but nearly 1 a rounding away, where its
-        # optimum may be. So a convex slope is taken there, and that distance is charged.
-        curved = self.cost is not None and self.convex
-        grain = EPS * near.spread if near is not None and curved else 0.0
-        place = Place(x, np.zeros(x.size) if rest is None else rest, grain, self.scales, self.cost)
-        sums = self._sums(place)
-        if sums.nearest == 0:
-            self._data_points[x.tobytes()] = sums.point
-        return Probe(place, sums)
+    def probe(self, x: Array, rest: Array | None = None) -> Probe:
+        """Measure ``x + rest`` in a pass over the points."""
+        place = Place(x, np.zeros(x.size) if rest is None else rest, 0.0, self.scales, self.cost)
+        probe = Probe(place, self._sums(place))
+        if probe.sums.nearest == 0:
+            self._data_points[x.tobytes()] = probe.sums.point
+            if probe.net and not probe.sums.hold:
+                # A power just above 1 has slope 0 at a point but nearly 1 a rounding away, where
+                # its optimum may be. So the slope is taken there, and that distance is charged.
+                place = place._replace(grain=EPS * probe.spread)
+                return Probe(place, self._sums(place))
+        return probe
 
     def first(self) -> Probe:
         """The probe at ``x0``, or else at the centre of gravity, Chen's (2)."""
@@ -124,11 +125,11 @@ class RadialModel(Model):
         step = step + probe.place.rest
         x = probe.x + step
         taken = x - probe.x
-        return self.probe(x, (probe.x - (x - taken)) + (step - taken), probe)
+        return self.probe(x, (probe.x - (x - taken)) + (step - taken))
 
     def at_nearest(self, probe: Probe) -> Probe:
         """The probe at the nearest data point."""
-        return self.probe(self.working(probe.sums.point), near=probe)
+        return self.probe(self.working(probe.sums.point))
 
     def curvature(self, probe: Probe, v: Array) -> Array:
         """The Hessian times `v`."""
@@ -215,11 +216,11 @@ class RadialModel(Model):
     def examine(self, iterate: Iterate) -> Evidence:
         # A probe is the model's own measurement of the user's data, so it need not be repeated.
         probe = iterate.dual().probe
-        probe = shown = probe if probe.x is iterate.x else self.probe(iterate.x, near=probe)
+        probe = shown = probe if probe.x is iterate.x else self.probe(iterate.x)
         # The user gets x without its `rest`. If that may show in the objective, measure it.
         blur = probe.forces * length(probe.place.rest)
         if blur > 4 * EPS * abs(probe.sums.fun):
-            shown = self.probe(probe.x, near=probe)
+            shown = self.probe(probe.x)
             blur = max(probe.rise(shown), 0.0)
         figures = np.array([self.shortfall(probe) + blur, self._rounding(probe)])
         shortfall, rounding = times_two_to(figures, probe.sums.level - shown.sums.level)
@@ -249,7 +250,7 @@ class RadialModel(Model):
 
         def offers(iterate: Iterate) -> Iterator[tuple[Iterate, dict[str, Any]]]:
             probe = iterate.dual().probe
-            probe = probe if probe.x is iterate.x else self.probe(iterate.x, near=probe)
+            probe = probe if probe.x is iterate.x else self.probe(iterate.x)
             yield self.iterate(search.polished(self, probe)), {}
 
         return offers
