@@ -80,8 +80,8 @@ def locate(args: Namespace) -> Answer:
         sharing[site].append(facility)
     for row, facility in enumerate(np.flatnonzero(new).tolist()):
         others = [other for other in sharing[sites[facility]] if other != facility]
-        fixed = [other for other in others if np.array_equal(places[other], in_plane[row])]
-        if fixed := [other for other in fixed if not new[other]]:
+        fixed = [other for other in others if not new[other]]
+        if fixed := [other for other in fixed if np.array_equal(places[other], in_plane[row])]:
             result.x[row] = points.x[fixed[0]]  # the way to the map and back is not exact
         placed.append({"name": names[facility], "x": result.x[row], "coincides": [*names[others]]})
     table = [["name", *points.columns, "coincides with"]]

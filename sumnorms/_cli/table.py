@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
+from ..io._numpy import MOST_UNFILLED
 from . import numbers
 from .text import SAMPLE, Row, split
 
@@ -81,6 +82,13 @@ class Table:
                     f"but the header on line {self.header.line} has {self.width}; a cell that "
                     f"holds {self.delimiter!r} must be in quotation marks"
                 )
+        lengths = [len(row.cells) for row in self.rows]
+        if self.width * len(lengths) - sum(lengths) > MOST_UNFILLED + 10 * sum(lengths):
+            # Padding the short rows would take memory out of all proportion to the file.
+            short = int(np.argmin(lengths))
+            raise self.fault(
+                short, lengths[short], f"the row ends, but others have {self.width} cells"
+            )
         if titles:
             lines = ", ".join(str(row.line) for row in titles)
             self.notes.append(f"skipped the title on line{'s' * (len(titles) > 1)} {lines}")

@@ -68,7 +68,7 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         notes.append(f"line {line} is not UTF-8, so such bytes are read as cp1252 (see --encoding)")
     # A mark may recur where files were joined, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    text = re.sub(r"\r+\n|\r", "\n", text) if "\n" in text else text.replace("\r", "\n")
+    text = re.sub(r"(?<!\r)\r+\n|\r", "\n", text) if "\n" in text else text.replace("\r", "\n")
     if (zero := text.find("\0")) >= 0:
         line = text.count("\n", 0, zero) + 1
         raise ValueError(f"line {line} holds a zero byte, so this is not a text file")

@@ -127,6 +127,9 @@ def test_what_is_skipped_or_assumed_is_said(data, words, read):
         ("x,y,weight\n1,2,-3\n", "line 2, column 3 .*negative"),
         ("x,y,weight\n1,2,0\n", "line 2, column 3 .*all the weights are zero"),
         ("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "line 4, .*total of the others"),
+        pytest.param(
+            "1," * 9000 + "1\n" + "1,1\n" * 9000, "line 2, column 3: the row ends", id="wide"
+        ),
         ("x,y\n", "no rows of data"),
         ("\n \n", "the file is empty"),
         (b"PK\x03\x04", "save the table as CSV"),

@@ -166,7 +166,9 @@ def test_no_truncation_or_changed_byte_gives_another_problem(tmp_path):
         assert_same(loaded, samples.multifacility())
 
 
-@pytest.mark.parametrize(("descr", "shape"), [("<f8", (10**12,)), ("<f8", (10**12, 0))])
+@pytest.mark.parametrize(
+    ("descr", "shape"), [("<f8", (10**12,)), ("<f8", (10**12, 0)), ("V0", (10**12,))]
+)
 def test_a_header_cannot_claim_memory(descr, shape, tmp_path):
     header = io.BytesIO()
     fields = {"descr": descr, "fortran_order": False, "shape": shape}
