@@ -135,6 +135,7 @@ def main():
     table("Table 2", TABLE_2, CUBES, "subgradient", [0, 2, 0], limit, decimals=14)
     table("Table 3", TABLE_3_SUBGRADIENT, DISKS, "subgradient", [5, 7], limit)
     table("Table 3", TABLE_3_MM, DISKS, "mm", [5, 7], epsilon=LEGS, leg_tol=1e-15)
+    print("The paper's row 10 is our iterate 9. Later rows depend on when a leg ends.")
     table("Table 4", TABLE_4_SUBGRADIENT, COLLINEAR, "subgradient", [1.5, 0.25], limit)
     table("Table 4", TABLE_4_MM, COLLINEAR, "mm", [1.5, 0.25], epsilon=0)
     print("Every point from (-1, 0) to (1, 0) is optimal. The paper does not say how it left its")

@@ -54,7 +54,8 @@ def _steps(model: HeronModel, settings: Settings) -> Path:
         else np.sqrt(np.ravel(given).astype(float)) / model.length
     )
     for root in roots:
-        while given is not None or root > 0 or foot.distance.min() > NEAR * fun / total:
+        on_trial, resting = given is None and root == 0, False
+        while not (resting or (on_trial and foot.distance.min() <= NEAR * fun / total)):
             w, residuals = _weights(gamma, foot.distance, root), foot.residual
             # (9) as a step from x, which keeps its digits when x is far from the origin.
             step = -(w @ residuals) / w.sum()
@@ -67,8 +68,8 @@ def _steps(model: HeronModel, settings: Settings) -> Path:
             forces = w[:, None] * (residuals + step)
             y = model.with_reaction(forces) if sample() or resting else None
             yield model.iterate(x, fun, y)
-            if resting:
-                break
+        if on_trial and resting:
+            break  # clear of every set, where no ε is needed
     paper = settings.options["stop"] == "paper"
     return Halt("The last leg has come to rest.", Status.STOPPED if paper else Status.STALLED)
 

@@ -240,7 +240,7 @@ class AffineSubspace(_Set):
             raise ValueError(f"A must have shape ({right.size}, d), but has shape {matrix.shape}")
         lengths, matrix = _family.directions(matrix)
         right = right / np.where(lengths > 0, lengths, 1.0)
-        point = np.linalg.lstsq(matrix, right, rcond=_ROUNDING)[0]
+        point = np.asarray(np.linalg.lstsq(matrix, right, rcond=_ROUNDING)[0], float)
         blur = _ROUNDING * (_family.norm(point) + _family.norm(right))
         if np.abs(matrix @ point - right).max() > blur or right[lengths == 0].any():
             raise ValueError("A @ x = b has no solution, so the set is empty")

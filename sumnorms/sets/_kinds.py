@@ -133,7 +133,7 @@ class Simplices(Family):
 
     def locate(self, v: Array) -> Foot:
         level = _water_level(self._rows(v), self.totals)
-        return Foot.of(np.minimum(v, level), lambda h: _face_bend(1.0 * (v > level), h))
+        return Foot.of(np.minimum(v, level), lambda h: _face_bend((v > level).astype(float), h))
 
     def nearest(self, v: Array) -> Array:
         return _share(self._rows(v), self.totals)
@@ -266,7 +266,7 @@ class Segments(Family):
 
     def locate(self, v: Array) -> Foot:
         along = dots(self.tangents, v - self.starts)
-        between = 1.0 * ((along > 0) & (along < self.lengths))
+        between = ((along > 0) & (along < self.lengths)).astype(float)
         closer_end = np.where((2 * along > self.lengths)[:, None], self.ends, self.starts)
         return Foot.of(self._across(v - closer_end, between), lambda h: self._across(h, between))
 

@@ -64,6 +64,7 @@ def _steps(model: HeronModel, settings: Settings) -> Path:
     here = Envelope(model, x, no_forces, _first_stiffness(model, radius))
     last_move = best_shortfall = best_fun = math.inf
     steps = idle = waited = 0
+    may_wait = True
     while waited < PATIENCE:
         force, stiffness = -here.gradient, here.stiffness
         dx = model.solve(here.product, force, radius, 2 * EPS * here.sizes.sum())
@@ -72,15 +73,19 @@ def _steps(model: HeronModel, settings: Settings) -> Path:
         radius = max(radius, 2 * stride)
         # An update of the forces moves each v by `moves`, and raises the dual by σ moves² / 2.
         moves = norms(there.forces - there.y) / stiffness
+        update = float(stiffness @ moves**2)
         gain = max(float(force @ dx), 2 * (here.value - there.value))
         blur = EPS * (norm(here.x) + float((here.sizes / stiffness).max()))
         idle = idle + 1 if stride <= 4 * blur else 0
-        settled = idle >= IDLE or gain <= SETTLED * float(stiffness @ moves**2)
+        settled = idle >= IDLE or gain <= SETTLED * update
 
         x = model.confine(there.x)
         fun = model.objective(x)
         y = here.forces + here.response(dx) if settled or gain <= UNSETTLED * fun else None
         iterate = model.iterate(x, fun, y)
+        # The gap is of second order in x, so a proof that follows a long step waits for one more.
+        if may_wait and iterate.shortfall < settings.tol * fun < gain + update:
+            iterate, may_wait = iterate._replace(shortfall=gain + update), False
         yield iterate
 
         here = there

@@ -46,7 +46,11 @@ def solve_dense(product: Product, force: Array, radius: float, noise: float) -> 
 
 
 def solve_iterative(product: Product, force: Array, radius: float, noise: float) -> Array:
-    """By conjugate gradients, with the residuals kept orthogonal so that the steps are finite."""
+    """By conjugate gradients, with the residuals kept orthogonal so that the steps are finite.
+
+    Unlike `_linalg.krylov` it follows a null direction, and returns the last iterate: along a flat
+    valley the residual cannot fall, yet that is the way to go.
+    """
     h, residual, size = np.zeros(force.size), force, norm(force)
     direction, target, damping = force, max(ACCURACY * size, noise), size / radius
     seen = np.empty((min(force.size, MOST_STEPS), force.size))
