@@ -120,6 +120,7 @@ class Implicit(MatrixFree):
                 known = known + sp.csr_array(unit.T) @ sp.csr_array(self.adjoint(unit[0])[None])
             hidden[:] = False
         known.eliminate_zeros()
+        known.sort_indices()  # or SciPy would do it later, under those who share the values
         return known, hidden
 
     def _echoes(self, y: Array) -> list[Array]:

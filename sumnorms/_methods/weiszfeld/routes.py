@@ -168,6 +168,8 @@ def route_for(model: NormModel, settings: Settings) -> Route:
         sizes = model.terms.sizes
         need = FACTOR_BYTES * float(sizes @ (sizes + 1.0)) / 2
         if not (named and sizes.max() <= LARGEST_BLOCK and fits(need)):
+            if not model.auditor.confined and model.auditor.weak_directions.size:
+                model.take_care()
             return Route(model)
         weight_factor = "cholmod" if cholmod.library() else "blocks"
     elif weight_factor == "cholmod" and not cholmod.library():

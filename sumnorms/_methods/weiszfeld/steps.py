@@ -64,6 +64,11 @@ class Point:
         np.maximum(closeness, (self.lengths > 1) * self.errors, out=closeness)
         self.opt = float(np.minimum(closeness, self.errors, out=closeness).max())
 
+    def distance(self) -> float:
+        """The mean ‖r‖ for a unit of force. A heavy term that vanishes may carry very little."""
+        force = float(self.terms.weights @ self.lengths) or self.terms.total_weight
+        return min(self.fun / force, float(self.norms.max()))
+
     def theta(self, settled: bool) -> float:
         """(18). Its first case leads away from a false solution, and is slow: once x has
         `settled` and only λ is still moving, it is passed over."""
@@ -137,8 +142,7 @@ def iterates(model: NormModel, settings: Settings, accelerate: bool) -> Path:
             return Halt("Every residual is zero.")
         if paper and point.opt <= PAPER_TOL:
             return Halt("The paper's measure of optimality is at most 1e-10.", Status.STOPPED)
-        mean = point.fun / terms.total_weight
-        floor = min(floor, mean * max(FLOOR_BY_GAP * estimate, FLOOR_BY_TOL * tol))
+        floor = min(floor, point.distance() * max(FLOOR_BY_GAP * estimate, FLOOR_BY_TOL * tol))
         settled = min(gap, estimate) < NEARLY * tol
         theta = point.theta(settled) if accelerate else 1.0
         started = time.perf_counter()
