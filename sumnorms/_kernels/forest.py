@@ -125,3 +125,23 @@ def contract(head: Indices, tail: Indices, label: Indices, moves: Mask) -> tuple
             kept[at], heads[at], tails[at] = e, min(i, k), max(i, k)
             at += 1
     return kept, heads, tails
+
+
+@kernel
+def merge_columns(
+    indptr: Indices, indices: Indices, data: Array, columns: Indices, size: int
+) -> tuple[Indices, Indices, Array]:
+    """The CSR matrix with column ``j`` added into ``columns[j]``, or dropped if past `size`."""
+    pointers, places = np.zeros(indptr.size, np.intp), np.full(size, -1, np.intp)
+    merged, values = np.empty(indices.size, np.intp), np.zeros(indices.size)
+    at = 0
+    for row in range(indptr.size - 1):
+        for k in range(indptr[row], indptr[row + 1]):
+            column = columns[indices[k]]
+            if column < size:
+                if places[column] < pointers[row]:
+                    places[column], merged[at] = at, column
+                    at += 1
+                values[places[column]] += data[k]
+        pointers[row + 1] = at
+    return pointers, merged[:at], values[:at]

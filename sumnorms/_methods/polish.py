@@ -1,49 +1,40 @@
 """Polishing: make the terms that vanish do so exactly, and finish with Newton steps.
 
-The method's point and dual point say, by complementarity, which terms and constraints are active.
-Those are made to vanish, and Newton steps minimise the smooth remainder. The guess is corrected on
-the way: a term that a step would carry through 0 joins the active ones, and those that cannot bear
-their forces are dropped. All of it happens in the user's own coordinates, up to powers of two, so
+`_reduced.finish` has the search. It runs in the user's own coordinates, up to powers of two, so
 that equal facilities are still equal when the user gets them.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.blocks import block_norms
-from .._linalg.operator import Blocks
 from .._loop import Polisher
-from .._models.frame import Dual, Parts
+from .._models.frame import Dual
 from .._models.norms import NormModel
 from .._protocol import Iterate, Model, Settings
-from .._reduced.dropping import Burden, Drop
-from .._reduced.face import Face, Step, damping_for
-from .._reduced.forest import Forest
-from .._reduced.line import Line
-from .._reduced.norms import starts_of
-from .._reduced.objective import Objective, Point
-from .._structures.terms import EUCLIDEAN
-from .._types import Array, Indices, Mask
+from .._reduced.finish import Finish
+from .._reduced.screen import Screen
+from .._structures.table import Table
+from .._types import EPS, Array, Mask
 
-# Limits that end a cycle: a term that was released twice joins again only if it lands on 0.
-MOST_STEPS, MOST_DROPS, MOST_RELEASES = 100, 8, 2
-# Shares of a typical residual: below the first a term is taken to vanish whatever its force, and
-# above the second it is not, unless the method stopped so early that the gap allows it.
-SURELY, AT_MOST, AT_MOST_EARLY = 1e-9, 1e-4, 1e-2
-# A step that changes no moving residual by more than this share needs no line search, and leaves
-# the Hessian as good as new. After one below the second, the next would be rounding.
-SMALL, LAST = 1e-3, 1e-8
-# A term is on course for 0 if the step would bring it within this share of its norm.
-ON_COURSE = 0.25
-# Terms whose forces leave their balls by about 300 times this share are released together.
-FINEST_PERTURBATION = 1e-9
-# Of terms that cannot vanish together, one in so many is given up at a time.
-GIVEN_UP = 8
+# A table's terms are listed within this share of a typical residual; x may move a quarter as far.
+RADIUS, MOST_SCREENS = 1e-2, 4
+ROUNDINGS = 16 * EPS
+# Where every residual tends to 0, this share of the data's size stands for a typical one.
+LEAST_LENGTH = 1e-6
+
+
+class _Polished(NamedTuple):
+    """A working point, the terms that vanish there, and its dual point if the search found one."""
+
+    x: Array
+    active: Mask
+    dual: Callable[[], Dual] | None
 
 
 def polisher(model: Model, settings: Settings) -> Polisher:
@@ -57,203 +48,78 @@ def polisher(model: Model, settings: Settings) -> Polisher:
         )
     if not model.layout.euclidean:
         raise ValueError("polish=True needs a Euclidean sum of norms, but some p is not 2")
-    return partial(_candidates, model, settings)
+    return partial(_candidates, model)
 
 
-def _candidates(
-    model: NormModel, settings: Settings, final: Iterate
-) -> Iterator[tuple[Iterate, dict[str, Any]]]:
+def _candidates(model: NormModel, final: Iterate) -> Iterator[tuple[Iterate, dict[str, Any]]]:
     """The polished point with its own dual point, and then with the method's."""
-    dual, frame = final.dual(), model.frame
-    terms = model.given.terms.expanded() if model.origin.any() else model.terms
-    given, x = model.given._replace(terms=terms), model.to_user(final.x).ravel() / frame.scale
-    z = _multipliers(given, x, dual)
-    try:
-        objective = Objective(given, settings.linear_solver, z=z)
-        search = _Search(objective, x, dual.terms if z is None else np.r_[dual.terms, -z], final)
-        x, y = search.run()
-    except (np.linalg.LinAlgError, MemoryError):
-        return
-    if model.linear_solver == "none":
-        model.used_solver = objective.solver
-    working = search.tighten(x) - model.origin
-    user = model.to_user(working).ravel()
-    if (active := search.vanishing(user / frame.scale)) is None:
+    table, polished = model.given.terms, None
+    with suppress(np.linalg.LinAlgError):
+        if (
+            isinstance(table, Table)
+            and isinstance(table.weights, np.ndarray)
+            and Screen.pays(table)
+        ):
+            polished = _polish_table(model, table, final)
+    with suppress(np.linalg.LinAlgError, MemoryError):
+        polished = polished or _polish_listed(model, final)
+    if polished is None:
         return
     # This puts back the terms of weight 0, which the model leaves out.
-    near = objective.grain(x) * frame.length
-    fields = {"active": frame.restore(user, np.zeros(terms.b.size), active, near)[1]}
-    if y is not None:
-        yield Iterate(working, search.point.fun, 0.0, partial(objective.dual, y, x)), fields
-    yield Iterate(working, search.point.fun, 0.0, lambda: dual), fields
+    user, frame = model.to_user(polished.x).ravel(), model.frame
+    near = 4 * EPS * float(np.abs(user).max())
+    active = frame.restore(user, np.zeros(model.layout.rows), polished.active, near)[1]
+    for dual in filter(None, [polished.dual, final.dual]):
+        yield Iterate(polished.x, final.fun, 0.0, dual), {"active": active}
 
 
-def _multipliers(given: Parts, x: Array, dual: Dual) -> Array | None:
-    """The constraints' z. Methods need not give those of the bounds, which take up the rest."""
-    terms, squares, limits = given
-    if limits is None:
-        return None
-    z = np.zeros(limits.h.size) if dual.rows is None else np.where(limits.is_bound, 0.0, dual.rows)
-    net = terms.expanded().operator.adjoint(dual.terms) - limits.operator.adjoint(z)
-    if squares is not None:
-        net += squares.operator.adjoint(squares.misfit(x) if dual.squares is None else dual.squares)
-    z[limits.is_bound] = limits.operator.apply(net)[limits.is_bound]
-    z[limits.equalities :] = np.maximum(z[limits.equalities :], 0.0)
-    return np.where(np.isfinite(z), z, 0.0)
+def _given(model: NormModel, x: Array) -> Array:
+    """A working point as the user gets it, in the model's units."""
+    return model.to_user(x).ravel() / model.frame.scale
 
 
-class _Search:
-    """An active-set search from a point that is nearly optimal, and its forces y."""
+def _gap(final: Iterate) -> float:
+    return final.shortfall / final.fun if final.fun > 0 and final.shortfall > 0 else 0.0
 
-    blocks: Blocks | None
-    """Those of the last factor, while it is good enough to serve again."""
-    last_size: float
 
-    def __init__(self, objective: Objective, x: Array, y: Array, final: Iterate) -> None:
-        self.objective, self.y = objective, y
-        terms, limited = objective.terms, objective.limited
-        r = terms.residual(x)
-        norms = objective.norms.forces(r)[0]
-        if objective.limits is not None:
-            norms[-limited:][objective.limits.excess(r[-limited:]) > 0] = 0.0
-        size = float(np.abs(final.x).max()) + 1
-        self.length = min(objective.length(norms, final.fun), size) or size
-        gap = final.shortfall / final.fun if final.fun > 0 and final.shortfall > 0 else 0.0
-        surely = max(SURELY * self.length, objective.grain(x, size))
-        at_most = min(max(AT_MOST, gap**0.5), AT_MOST_EARLY) * self.length
-        near = np.flatnonzero(norms <= max(at_most, surely))
-        rows, sizes = objective.norms.rows(near), terms.starts[near + 1] - terms.starts[near]
-        forces = block_norms(starts_of(sizes), y[rows] - objective.centres(rows), EUCLIDEAN)
-        room = 1 - forces / terms.weights[near]
-        near = near[norms[near] <= np.fmax(self.length * room, surely)]
-        self.releases = np.zeros(norms.size, np.int8)
-        self.damping = 0.0
-        self._hold(near[np.argsort(norms[near], kind="stable")], x)
+def _conclude(model: NormModel, search: Finish, x: Array, y: Array | None) -> _Polished | None:
+    if model.linear_solver == "none":
+        model.used_solver = search.objective.solver
+    working = search.tighten(x) - model.origin
+    active = search.vanishing(_given(model, working))
+    dual = None if y is None else partial(search.objective.dual, y, x)
+    return None if active is None else _Polished(working, active, dual)
 
-    def run(self) -> tuple[Array, Array | None]:
-        """The polished point, and its forces if the search came to an end."""
-        objective, drops = self.objective, 0
-        for _ in range(MOST_STEPS):
-            face, point = self.face, self.point
-            if (step := self._descend()) is None:
-                continue
-            self.y = face.estimate(point, step)
-            drop = Burden(face, self.y).settle(FINEST_PERTURBATION)
-            if drops < MOST_DROPS and drop is not None and self._release(drop):
-                drops += 1
-            elif drops < MOST_DROPS and objective.trespass(point, face.active):
-                objective.stiffen()
-                self._move(point.x)
-                drops += 1
-            else:
-                return face.refine(point.x + step.h), self.y
-        return self.point.x, None
 
-    def _descend(self) -> Step | None:
-        """Take a Newton step. The last one, which ends at a dead point, is returned instead."""
-        face, point = self.face, self.point
-        grain, norms = self.objective.grain(point.x), point.norms[face.moving]
-        nearest = float(norms.min(initial=self.length))
-        if nearest <= grain and self._join(face.moving[norms <= grain], point.x):
+def _polish_listed(model: NormModel, final: Iterate) -> _Polished | None:
+    terms = model.given.terms.expanded() if model.origin.any() else model.terms
+    parts, x = model.given._replace(terms=terms), _given(model, final.x)
+    # Squares can make the objective large beside the residuals, but the data's size is near 1.
+    size = float(np.abs(final.x).max()) + 1
+    typical = max(float(terms.norms(terms.residual(x)).mean()), final.fun / terms.total_weight)
+    length = min(max(typical, LEAST_LENGTH * size), size)
+    search = Finish(parts, x, final.dual(), length, _gap(final), model.settings.linear_solver)
+    return _conclude(model, search, *search.run())
+
+
+def _polish_table(model: NormModel, table: Table, final: Iterate) -> _Polished | None:
+    """Polish with the distant terms as squares. None if x moves too far for that."""
+    x, dual, length = _given(model, final.x), final.dual(), final.fun / table.total_weight
+    for _ in range(MOST_SCREENS):
+        screen, start = Screen(table, x, RADIUS * length), x
+        parts = model.given._replace(terms=screen.terms, squares=screen.squares)
+        dual = Dual(screen.select(dual.terms), None, dual.rows)
+        search = Finish(parts, x, dual, length, _gap(final), model.settings.linear_solver)
+        x, y = search.run()
+        move = float(np.abs(x - start).max())
+        if y is None or not move <= RADIUS * length / 4:
             return None
-        held = self.y[face.rows]
-        held[~np.isfinite(held)] = 0.0
-        step = face.newton(point, self.length, self.damping, held, self.blocks)
-        size = float(np.abs(step.h).max())
-        if size > max(SMALL * nearest, grain):
-            return None if self._search_along(step) else step
-        if self.damping:
-            self.damping = 0.0
-            self._move(point.x + step.h)
-        elif max(LAST * nearest, grain) < size < self.last_size / 2:
-            self._move(point.x + step.h)
-            self.blocks, self.last_size = step.blocks, size
-        else:
-            return step
-        return None
-
-    def _arrive(self, face: Face, point: Point) -> None:
-        self.face, self.point, self.last_size = face, point, np.inf
-        self.blocks = None
-
-    def _move(self, x: Array) -> None:
-        self._arrive(self.face, self.objective.at(self.face.refine(x)))
-
-    def _hold(self, chosen: Indices, x: Array) -> None:
-        """Make these terms vanish, or as many of the first ones as can together."""
-        while True:
-            face = Face(self.objective, chosen, x)
-            stuck = face.refined.norms[face.springs] > self.objective.grain(x, self.length)
-            if not stuck.any():
-                self.chosen = chosen
-                return self._arrive(face, face.refined)
-            doubtful = np.flatnonzero(np.isin(chosen, face.springs[stuck]))
-            chosen = np.delete(chosen, doubtful[-1 - doubtful.size // GIVEN_UP :])
-
-    def _join(self, terms: Indices, x: Array) -> bool:
-        """Add to the active terms; false, with nothing changed, if none can join."""
-        before = dict(vars(self))
-        self._hold(np.concatenate([self.chosen, terms]), x)
-        if not (joined := bool(self.face.active[terms].any())):
-            vars(self).update(before)
-        return joined
-
-    def _search_along(self, step: Step) -> bool:
-        """Search along a long step, and hold the terms that it runs into. False if stuck."""
-        point, moving = self.point, self.face.moving
-        line = Line(self.objective, point, step.h)
-        t = line.search(ON_COURSE * point.norms, newton=True)
-        x, times, norms = point.x + t * step.h, line.times[moving], point.norms[moving]
-        hit = (times > 0) & (times <= 1 + ON_COURSE) & (line.misses[moving] <= ON_COURSE * norms)
-        # Terms that are all but 0 join at once. Others wait until the search has reached them.
-        hit &= norms * np.abs(1 - t / times) <= AT_MOST * self.length
-        hit &= self.releases[moving] < MOST_RELEASES
-        if not (hit.any() and self._join(moving[hit][np.argsort(times[hit])], x)):
-            if not t * np.abs(step.h).max() > line.grain:
-                return False
-            self._move(x)
-        self.damping = damping_for(line.slope, point.fun)
-        return True
-
-    def _release(self, drop: Drop) -> bool:
-        """Open the dropped terms; false if they would open by no more than rounding."""
-        line, held = Line(self.objective, self.point, drop.direction), self.face.held
-        move = line.search(0.0) * drop.direction
-        if not np.abs(move).max() > line.grain:
-            return False
-        self.releases[drop.released] += 1
-        self._hold(held[~np.isin(held, drop.released)], self.point.x + move)
-        return True
-
-    @property
-    def _exact_as_it_is(self) -> bool:
-        """In a plain location problem the trees only ever copy numbers."""
-        return self.objective.limits is None and self.objective.original.points is not None
-
-    def tighten(self, x: Array) -> Array:
-        """`x`, with the ties that copy a number enforced in preference to those that add one."""
-        if self._exact_as_it_is:
-            return x
-        objective, held = self.objective, self.face.held
-        ties, edges = objective.ties, held
-        if ties.whole is None:
-            offset = objective.terms.b.reshape(-1, ties.d)[held].any(axis=1)
-        else:
-            edges = objective.norms.rows(held[ties.whole[held]])
-            offset = objective.terms.b[edges] != 0
-        order = np.argsort(offset * np.where(ties.tail[edges] < ties.nodes, 2, 1), kind="stable")
-        return Forest(ties, edges[order]).place(x, objective.terms.b)
-
-    def vanishing(self, x: Array) -> Mask | None:
-        """Which of the problem's terms vanish at `x`; None if one that should does not."""
-        if self._exact_as_it_is:
-            return np.asarray(self.face.active & (self.point.norms == 0))
-        terms, held = self.objective.original, self.face.held
-        held, norms = held[held < terms.weights.size], terms.norms(terms.residual(x))
-        if np.any(norms[held] > 2 * self.objective.grain(x, self.length)):
-            return None
-        active = norms == 0
-        if terms.points is None:
-            # A row that sums several numbers can vanish only to rounding.
-            active[held] = True
-        return np.asarray(active)
+        dual = search.objective.dual(y, x)
+        dual = Dual(screen.forces(dual.terms, x), None, dual.rows)
+        # The expansion's error is of the second order in the move.
+        if move * move <= ROUNDINGS * length * max(length, float(np.abs(x).max())):
+            polished = _conclude(model, search, x, y)
+            return polished and _Polished(
+                polished.x, screen.marks(polished.active), partial(Dual, *dual)
+            )
+    return None

@@ -96,12 +96,12 @@ class Burden:
     def _drop_from_basis(self) -> Drop | None:
         """(3.4.3) with the û of §3.9, for all overloaded terms at once, if it descends."""
         face, over = self.face, self.ratios > 1 + OVERLOAD
-        u = (self.y[face.rows] - self.centres) / np.repeat(self.weights * self.ratios, self.sizes)
-        shares = np.where(over, 1 - 1 / self.ratios, 0.0)
+        ratios = np.where(over, self.ratios, 1.0)
+        u = (self.y[face.rows] - self.centres) / np.repeat(self.weights * ratios, self.sizes)
+        shares = 1 - 1 / ratios
         opening = np.sign(u) * np.minimum(np.abs(u), 1) ** np.repeat(self.q - 1, self.sizes)
         values = np.zeros(self.y.size)
-        values[face.rows] = np.where(np.repeat(over, self.sizes), opening, 0.0)
-        values[face.rows] *= np.repeat(shares, self.sizes)
+        values[face.rows] = opening * np.repeat(shares, self.sizes)
         direction = face.place(np.zeros(face.refined.x.size), values)
         promised = -float((self.weights * shares) @ (self.ratios - 1))
         change = face.objective.terms.operator.apply(direction)[face.rows]

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from .._cached import cached_property
 from .._kernels.derivatives import add_products
-from .._kernels.forest import contract
+from .._kernels.forest import contract, merge_columns
 from .._linalg.operator import BlockOperator, Blocks
 from .._structures.graph import Graph
 from .._structures.matrix import SparseMatrix
@@ -170,15 +170,12 @@ class Face:
         else:
             mass = operator.gross(np.repeat(loads, np.diff(operator.starts)))
         if objective.squares is not None:
-            C = objective.squares.operator.tocsr()
-            columns = np.minimum(forest.columns[C.indices], forest.size)
-            CZ = sp.csr_array(
-                (C.data.copy(), columns, C.indptr.copy()), (C.shape[0], forest.size + 1)
-            )
-            CZ.sum_duplicates()
-            operators.append(SparseMatrix.of(CZ[:, :-1]).fastest())
+            C = objective.squares.operator
+            C = C if isinstance(C, SparseMatrix) else SparseMatrix.of(C.tocsr())
+            CZ = merge_columns(C.indptr, C.indices, C.data, forest.columns, forest.size)
+            operators.append(SparseMatrix(*CZ, forest.size, C.starts).fastest())
         if not mass.all():
-            mass[mass == 0] = mass.mean() or objective.loads.max()
+            mass[mass == 0] = mass.mean() or objective.loads.max(initial=0.0) or 1.0
         return Quadratic(operators, forest.size, self.B, objective.linear_solver), mass
 
     def newton(

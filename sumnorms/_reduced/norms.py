@@ -37,7 +37,8 @@ class Norms:
     def __init__(self, terms: Terms) -> None:
         self.terms, self.weights, self.starts = terms, terms.weights, terms.starts
         self.width = terms.operator.d if isinstance(terms.operator, Graph) else 0
-        self.dims = dimension(self.width) if self.width else np.empty(0, np.int8)
+        # Only the plane has kernels of its own: each further kind would cost seconds to compile.
+        self.dims = dimension(2) if self.width == 2 else np.empty(0, np.int8)
         self.others: Indices = np.empty(0, np.intp)
         if not terms.euclidean:
             self.others = np.flatnonzero((terms.p != 2) & (terms.sizes > 1))

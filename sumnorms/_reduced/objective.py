@@ -166,11 +166,6 @@ class Objective:
         """A residual this small is mere rounding, of `x` and of steps of the given length."""
         return 2 * EPS * self._gain * (float(np.abs(x).max()) + length)
 
-    def length(self, norms: Array, fun: float) -> float:
-        """A typical residual, from the norms of the terms and the objective."""
-        typical = float(norms[: norms.size - self.limited].mean())
-        return max(typical, fun / self.original.total_weight)
-
     def extend(self, x: Array) -> Array:
         """`x` with the best t."""
         if self.split is None or not self.split.capped.size:

@@ -95,7 +95,8 @@ class _Strategy:
     ) -> None:
         self.objective, self.second_order, self.tol = objective, second_order, settings.tol
         self.point = objective.at(objective.extend(x))
-        self.length = objective.length(self.point.norms, self.point.fun) or 1.0
+        own = self.point.norms[: self.point.norms.size - objective.limited]
+        self.length = max(float(own.mean()), self.point.fun / objective.terms.total_weight) or 1.0
         self.epsilon = np.full(self.point.norms.size, settings.options["epsilon"] * self.length)
         self.beta = settings.options["beta"] * self.length
         self.chosen, self.y = np.empty(0, np.intp), np.zeros(self.point.r.size)

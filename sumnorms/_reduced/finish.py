@@ -1,0 +1,212 @@
+"""An active-set search from a point that is nearly optimal: the work behind polishing.
+
+The point and its dual point say, by complementarity, which terms and constraints are active. Those
+are made to vanish, and Newton steps minimise the smooth remainder. The guess is corrected on the
+way: a term that a step runs into joins the active ones, and those that cannot bear their forces
+are dropped.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._kernels.blocks import block_norms
+from .._linalg.operator import Blocks
+from .._models.frame import Dual, Parts
+from .._structures.terms import EUCLIDEAN
+from .._types import Array, Indices, Mask
+from .dropping import Burden, Drop
+from .face import Face, Step, damping_for
+from .forest import Forest
+from .line import Line
+from .norms import starts_of
+from .objective import Objective, Point
+
+# Limits that end a cycle: a term that was released twice joins again only if it lands on 0.
+MOST_STEPS, MOST_DROPS, MOST_RELEASES = 100, 8, 2
+# Shares of a typical residual: below the first a term is taken to vanish whatever its force, and
+# above the second it is not, unless the method stopped so early that the gap allows it.
+SURELY, AT_MOST, AT_MOST_EARLY = 1e-9, 1e-4, 1e-2
+# A step that changes no moving residual by more than this share needs no line search, and leaves
+# the Hessian as good as new. After one below the second, the next would be rounding.
+SMALL, LAST = 1e-3, 1e-8
+# A term is on course for 0 if the step would bring it within this share of its norm.
+ON_COURSE = 0.25
+# Terms whose forces leave their balls by about 300 times this share are released together.
+FINEST_PERTURBATION = 1e-9
+# Of terms that cannot vanish together, one in so many is given up at a time.
+GIVEN_UP = 8
+
+
+def _multipliers(given: Parts, x: Array, dual: Dual) -> Array | None:
+    """The constraints' z. Methods need not give those of the bounds, which take up the rest."""
+    terms, squares, limits = given
+    if limits is None:
+        return None
+    z = np.zeros(limits.h.size) if dual.rows is None else np.where(limits.is_bound, 0.0, dual.rows)
+    net = terms.expanded().operator.adjoint(dual.terms) - limits.operator.adjoint(z)
+    if squares is not None:
+        net += squares.operator.adjoint(squares.misfit(x) if dual.squares is None else dual.squares)
+    z[limits.is_bound] = limits.operator.apply(net)[limits.is_bound]
+    z[limits.equalities :] = np.maximum(z[limits.equalities :], 0.0)
+    return np.where(np.isfinite(z), z, 0.0)
+
+
+class Finish:
+    """The search: its face, its point, and the latest forces y."""
+
+    blocks: Blocks | None
+    """Those of the last factor, while it is good enough to serve again."""
+    last_size: float
+
+    def __init__(
+        self, parts: Parts, x: Array, dual: Dual, length: float, gap: float, linear_solver: str
+    ) -> None:
+        """`length` is a typical residual, and `gap` the relative gap of `x` and `dual`."""
+        z = _multipliers(parts, x, dual)
+        self.objective = objective = Objective(parts, linear_solver, z=z)
+        self.y = y = dual.terms if z is None else np.concatenate([dual.terms, -z])
+        self.length = length
+        terms, limited = objective.terms, objective.limited
+        r = terms.residual(x)
+        norms = objective.norms.forces(r)[0]
+        if objective.limits is not None:
+            norms[-limited:][objective.limits.excess(r[-limited:]) > 0] = 0.0
+        surely = max(SURELY * length, objective.grain(x, length))
+        at_most = min(max(AT_MOST, gap**0.5), AT_MOST_EARLY) * self.length
+        near = np.flatnonzero(norms <= max(at_most, surely))
+        rows, sizes = objective.norms.rows(near), terms.starts[near + 1] - terms.starts[near]
+        forces = block_norms(starts_of(sizes), y[rows] - objective.centres(rows), EUCLIDEAN)
+        room = 1 - forces / terms.weights[near]
+        near = near[norms[near] <= np.fmax(self.length * room, surely)]
+        self.releases = np.zeros(norms.size, np.int8)
+        self.damping = 0.0
+        self._hold(near[np.argsort(norms[near], kind="stable")], x)
+
+    def run(self) -> tuple[Array, Array | None]:
+        """The polished point, and its forces if the search came to an end."""
+        objective, drops = self.objective, 0
+        for _ in range(MOST_STEPS):
+            face, point = self.face, self.point
+            if (step := self._descend()) is None:
+                continue
+            self.y = face.estimate(point, step)
+            drop = Burden(face, self.y).settle(FINEST_PERTURBATION)
+            if drops < MOST_DROPS and drop is not None and self._release(drop):
+                drops += 1
+            elif drops < MOST_DROPS and objective.trespass(point, face.active):
+                objective.stiffen()
+                self._move(point.x)
+                drops += 1
+            else:
+                return face.refine(point.x + step.h), self.y
+        return self.point.x, None
+
+    def _descend(self) -> Step | None:
+        """Take a Newton step. The last one, which ends at a dead point, is returned instead."""
+        face, point = self.face, self.point
+        grain, norms = self.objective.grain(point.x), point.norms[face.moving]
+        nearest = float(norms.min(initial=self.length))
+        if nearest <= grain and self._join(face.moving[norms <= grain], point.x):
+            return None
+        held = self.y[face.rows]
+        held[~np.isfinite(held)] = 0.0
+        step = face.newton(point, self.length, self.damping, held, self.blocks)
+        size = float(np.abs(step.h).max())
+        if size > max(SMALL * nearest, grain):
+            return None if self._search_along(step) else step
+        if self.damping:
+            self.damping = 0.0
+            self._move(point.x + step.h)
+        elif max(LAST * nearest, grain) < size < self.last_size / 2:
+            self._move(point.x + step.h)
+            self.blocks, self.last_size = step.blocks, size
+        else:
+            return step
+        return None
+
+    def _arrive(self, face: Face, point: Point) -> None:
+        self.face, self.point, self.last_size = face, point, np.inf
+        self.blocks = None
+
+    def _move(self, x: Array) -> None:
+        self._arrive(self.face, self.objective.at(self.face.refine(x)))
+
+    def _hold(self, chosen: Indices, x: Array) -> None:
+        """Make these terms vanish, or as many of the first ones as can together."""
+        while True:
+            face = Face(self.objective, chosen, x)
+            stuck = face.refined.norms[face.springs] > self.objective.grain(x, self.length)
+            if not stuck.any():
+                self.chosen = chosen
+                return self._arrive(face, face.refined)
+            doubtful = np.flatnonzero(np.isin(chosen, face.springs[stuck]))
+            chosen = np.delete(chosen, doubtful[-1 - doubtful.size // GIVEN_UP :])
+
+    def _join(self, terms: Indices, x: Array) -> bool:
+        """Add to the active terms; false, with nothing changed, if none can join."""
+        before = dict(vars(self))
+        self._hold(np.concatenate([self.chosen, terms]), x)
+        if not (joined := bool(self.face.active[terms].any())):
+            vars(self).update(before)
+        return joined
+
+    def _search_along(self, step: Step) -> bool:
+        """Search along a long step, and hold the terms that it runs into. False if stuck."""
+        point, moving = self.point, self.face.moving
+        line = Line(self.objective, point, step.h)
+        t = line.search(ON_COURSE * point.norms, newton=True)
+        x, times, norms = point.x + t * step.h, line.times[moving], point.norms[moving]
+        hit = (times > 0) & (times <= 1 + ON_COURSE) & (line.misses[moving] <= ON_COURSE * norms)
+        # Terms that are all but 0 join at once. Others wait until the search has reached them.
+        hit &= norms * np.abs(1 - t / times) <= AT_MOST * self.length
+        hit &= self.releases[moving] < MOST_RELEASES
+        if not (hit.any() and self._join(moving[hit][np.argsort(times[hit])], x)):
+            if not t * np.abs(step.h).max() > line.grain:
+                return False
+            self._move(x)
+        self.damping = damping_for(line.slope, point.fun)
+        return True
+
+    def _release(self, drop: Drop) -> bool:
+        """Open the dropped terms; false if they would open by no more than rounding."""
+        line, held = Line(self.objective, self.point, drop.direction), self.face.held
+        move = line.search(0.0) * drop.direction
+        if not np.abs(move).max() > line.grain:
+            return False
+        self.releases[drop.released] += 1
+        self._hold(held[~np.isin(held, drop.released)], self.point.x + move)
+        return True
+
+    @property
+    def _exact_as_it_is(self) -> bool:
+        """In a plain location problem the trees only ever copy numbers."""
+        return self.objective.limits is None and self.objective.original.points is not None
+
+    def tighten(self, x: Array) -> Array:
+        """`x`, with the ties that copy a number enforced in preference to those that add one."""
+        if self._exact_as_it_is:
+            return x
+        objective, held = self.objective, self.face.held
+        ties, edges = objective.ties, held
+        if ties.whole is None:
+            offset = objective.terms.b.reshape(-1, ties.d)[held].any(axis=1)
+        else:
+            edges = objective.norms.rows(held[ties.whole[held]])
+            offset = objective.terms.b[edges] != 0
+        order = np.argsort(offset * np.where(ties.tail[edges] < ties.nodes, 2, 1), kind="stable")
+        return Forest(ties, edges[order]).place(x, objective.terms.b)
+
+    def vanishing(self, x: Array) -> Mask | None:
+        """Which of the problem's terms vanish at `x`; None if one that should does not."""
+        if self._exact_as_it_is:
+            return np.asarray(self.face.active & (self.point.norms == 0))
+        terms, held = self.objective.original, self.face.held
+        held, norms = held[held < terms.weights.size], terms.norms(terms.residual(x))
+        if np.any(norms[held] > 2 * self.objective.grain(x, self.length)):
+            return None
+        active = norms == 0
+        if terms.points is None:
+            # A row that sums several numbers can vanish only to rounding.
+            active[held] = True
+        return np.asarray(active)

@@ -1,0 +1,72 @@
+"""A large table of weights near one point, without listing its terms.
+
+Only the terms that are close to 0 can vanish nearby. The others sum to a smooth function of each
+facility, whose second-order expansion is a sum of squares: with H = CᵀC and gradient g at x₀, it is
+``½‖C (x - x₀) + C⁻ᵀg‖²`` plus a constant.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._kernels import screen
+from .._models.frame import Squares
+from .._structures.graph import Graph
+from .._structures.matrix import SparseMatrix
+from .._structures.table import Table
+from .._structures.terms import Terms
+from .._types import Array, Mask
+
+# Below this many terms, listing them all takes less time than setting up the squares.
+WORTHWHILE = 5000
+# Collinear points give no curvature along their line, and C must be invertible.
+LEAST_CURVATURE = 1e-9
+
+
+class Screen:
+    """`terms`, the anchors within `radius` of `x` and all the links; and `squares`, the rest."""
+
+    @staticmethod
+    def pays(table: Table) -> bool:
+        """Whether there are many terms, and many more than the squares would have entries."""
+        return table.offsets[-1] > max(WORTHWHILE, 4 * table.operator.size * table.operator.d)
+
+    def __init__(self, table: Table, x: Array, radius: float) -> None:
+        self.table, links, d = table, table.operator, table.operator.d
+        self.arguments = (links.dims, table.weights, table.points.ravel(), x)
+        gradient, nodes = np.empty((links.count, d)), np.empty((links.count, d, d))
+        found = np.empty((3, screen.expand_far(*self.arguments, radius, gradient, nodes)), np.intp)
+        head, point, self.near = found[:, : screen.list_near(*self.arguments, radius, found)]
+        tail = np.concatenate([np.full(head.size, links.count), links.tail])
+        self.terms = Terms(
+            Graph(np.concatenate([head, links.head]), tail, links.count, d),
+            np.concatenate([table.points[point].ravel(), table.links.b]),
+            np.concatenate([table.weights[head, point], table.links.weights]),
+        )
+        diagonal = nodes.reshape(-1, d * d)[:, :: d + 1]
+        diagonal += LEAST_CURVATURE * (table.holds[::d, None] + diagonal.sum(axis=1, keepdims=True))
+        diagonal += np.finfo(float).tiny ** 0.5
+        lower = np.asarray(np.linalg.cholesky(nodes), np.float64)
+        columns = np.repeat(np.arange(x.size).reshape(-1, d), d, axis=0).ravel()
+        rows = np.arange(x.size + 1)
+        C = SparseMatrix(rows * d, columns, lower.transpose(0, 2, 1).ravel(), x.size, rows)
+        self.squares = Squares(C, C.apply(x) - np.linalg.solve(lower, gradient[..., None]).ravel())
+
+    def select(self, y: Array) -> Array:
+        """The forces on `terms`, from those on all of the table's."""
+        y = y.reshape(-1, self.table.operator.d)
+        return np.concatenate([y[self.near], y[self.table.offsets[-1] :]]).ravel()
+
+    def forces(self, y: Array, x: Array) -> Array:
+        """The forces on all terms at `x`: y on `terms`, and on the rest what the squares assume."""
+        d, anchors = self.table.operator.d, self.table.offsets[-1]
+        every = np.empty((self.table.count, d))
+        screen.extrapolate_forces(*self.arguments, x - self.arguments[-1], every.ravel())
+        every[self.near], every[anchors:] = np.split(y.reshape(-1, d), [self.near.size])
+        return every.ravel()
+
+    def marks(self, marked: Mask) -> Mask:
+        """A mask over `terms` as one over all of the table's."""
+        every = np.zeros(self.table.count, bool)
+        every[self.near], every[self.table.offsets[-1] :] = np.split(marked, [self.near.size])
+        return every
