@@ -175,17 +175,20 @@ def _solve(
     step, least, start = room[0], room[4], room[5:7]
     fun, net, hold, gross, stiffness = _probe(p, at, residual, terms, least)
     total, radius, row, tried, nit = hold + gross, np.inf, _nearest(terms, count), -1, 0
-    done = False
+    done, compliance = False, np.inf
     while nit < maxiter and not done:
         imbalance, spread, stride, t = net / (gross + hold), gross / stiffness, 0.0, 1.0
         done = imbalance <= (BALANCED if hold > 0 else BALANCED / 8)
+        # The last step's length for each unit of force foretells the next one's.
+        proved = 4 * imbalance <= tol and hold == 0
+        done = done or (proved and net * compliance <= precision * spread)
         if not done:
             # On a kink, only the steepest way is sure to descend.
             enough = np.inf if hold > 0 else min(0.1, max(imbalance, 0.1 * precision / imbalance))
             cap = min(radius, MOST_SPREADS * spread, 2 * fun / total)
             _newton_step(residual, terms, stiffness, least, cap, enough, room)
             stride = np.sqrt(_dot(step, step))
-            done = 4 * imbalance <= tol and stride <= precision * spread and hold == 0
+            done, compliance = proved and stride <= precision * spread, stride / net
         if not done:
             _copy(at, start)
             before, noise, first = fun, 32 * EPS * fun, _dot(least, step)

@@ -135,7 +135,8 @@ def wide_sums(
 ) -> Totals:
     """For many coordinates, vectorised along each point. Adds ``Σ w u`` to `gradient`.
 
-    Four points go together, which shares the reads of x and the writes to the gradient.
+    Four points go together, which shares the reads of x and the writes to the gradient. They
+    come from the four quarters of the rows, so that memory is read in four long streams.
     """
     scale, rows, pull = scales[0], np.empty(len(points), np.intp), np.empty(4)
     count = 0
@@ -144,9 +145,10 @@ def wide_sums(
         count += _scaled(weights[i], scales[1]) > 0
     fun = gross = hold = stiffness = farthest = 0.0
     nearest, row = np.inf, -1
-    for top in range(0, count, 4):
-        i0, i1 = rows[top], rows[min(top + 1, count - 1)]
-        i2, i3 = rows[min(top + 2, count - 1)], rows[min(top + 3, count - 1)]
+    quarter, last = -(-count // 4), count - 1
+    for top in range(quarter):
+        i0, i1 = rows[top], rows[min(top + quarter, last)]
+        i2, i3 = rows[min(top + 2 * quarter, last)], rows[min(top + 3 * quarter, last)]
         s0 = s1 = s2 = s3 = 0.0
         for a in range(points.shape[1]):
             s0 += _residual(x[a], rest[a], points[i0, a], scale) ** 2
@@ -155,8 +157,8 @@ def wide_sums(
             s3 += _residual(x[a], rest[a], points[i3, a], scale) ** 2
         pull[0], pull[1], pull[2], pull[3] = s0, s1, s2, s3
         for k in range(4):
-            i = rows[min(top + k, count - 1)]
-            w = _scaled(weights[i], scales[1]) if top + k < count else 0.0
+            i = rows[min(top + k * quarter, last)]
+            w = _scaled(weights[i], scales[1]) if top + k * quarter < count else 0.0
             r, inverse = root_and_inverse(pull[k])
             pull[k] = w * inverse
             fun += w * r

@@ -31,19 +31,11 @@ FIELDS = {"fun": float, "gap": float, "lower_bound": float, "nit": np.intp, "sta
 Answers = dict[str, np.ndarray]
 
 
-def _check(points: np.ndarray, weights: np.ndarray | None, omit: bool, sphere: bool) -> None:
-    for name, array in (("points", points), ("weights", weights)):
-        if array is None or not array.size:
-            continue
-        extremes = (np.fmin, np.fmax) if omit else (np.minimum, np.maximum)
-        low, high = (extreme.reduce(array, axis=None) for extreme in extremes)
-        if not (-np.inf < low and high < np.inf):
-            reject(name, array, np.isinf(array) if omit else ~np.isfinite(array), "finite")
-        if name == "weights" and low < 0:
-            reject(name, array, array < 0, "nonnegative")
-    if sphere:
-        past = ((points > 90) | (points < -90)) & np.array([True, False])
-        reject("points", points, past, "at a latitude within ±90 degrees")
+def _finite(array: np.ndarray, omit: bool) -> bool:
+    """A quick test, without a temporary. With `omit`, NaN passes."""
+    extremes = (np.fmin, np.fmax) if omit else (np.minimum, np.maximum)
+    low, high = (extreme.reduce(array, axis=None, initial=0) for extreme in extremes)
+    return bool(-np.inf < low and high < np.inf)
 
 
 class Batch:
@@ -80,12 +72,30 @@ class Batch:
         where = np.unravel_index(np.arange(*members.indices(self.size)), self.shape)
         return np.require(array[where], np.float64, ["C", "W"])
 
+    def _check_all(self) -> None:
+        """Raise an error that names the first bad entry, if there is one."""
+        points, weights, omit = self.problem.points, self.problem.weights, self.problem.omit
+        for name, array in (("points", points), ("weights", weights)):
+            if array is not None and not _finite(array, omit):
+                reject(name, array, np.isinf(array) if omit else ~np.isfinite(array), "finite")
+        if weights is not None:
+            reject("weights", weights, weights < 0, "nonnegative")
+        if self.problem.sphere:
+            past = ((points > 90) | (points < -90)) & np.array([True, False])
+            reject("points", points, past, "at a latitude within ±90 degrees")
+
     def _solve_block(self, members: slice) -> None:
         problem, given, answers = self.problem, self.keywords, self.answers
         points, tol = self._take(problem.points, members), float(given["tol"])
         weights = np.ones(points.shape[:2])
         if problem.weights is not None:
             weights = self._take(problem.weights, members)
+        # Checked here, the values are in the cache, and all cores share the work.
+        if (
+            not (_finite(points, problem.omit) and _finite(weights, problem.omit))
+            or (weights < 0).any()
+        ):
+            self._check_all()
         x, nit = answers["x"][members], answers["nit"][members]
         if self.starts is not None:
             x[:] = self._take(self.starts, members)
@@ -134,7 +144,6 @@ class Batch:
     def solve_here(self) -> None:
         """Small members go to the kernel, and all others, one by one, to `solve`."""
         problem, given, size = self.problem, self.keywords, self.m * self.d
-        _check(problem.points, problem.weights, problem.omit, problem.sphere)
         workers = available_cores() if given["workers"] in (None, -1) else int(given["workers"])
         self.answers["status"].fill(UNPROVED)
         special = problem.sphere or given["callback"] is not None or bool(given["options"])
@@ -145,6 +154,8 @@ class Batch:
                 blocks = [slice(top, top + count) for top in range(0, self.size, count)]
                 pool.map(self._solve_block, blocks)
                 self.solvers.add("iterative")
+            else:
+                self._check_all()
             left = np.flatnonzero(self.answers["status"] == UNPROVED).tolist()
             # Threads gain nothing on small members, whose time goes to Python.
             if size > BLOCK // 8 and len(left) >= workers and given["callback"] is None:
