@@ -14,7 +14,7 @@ from .._kernels.blocks import block_norms
 from .._linalg.operator import Blocks
 from .._models.frame import Dual, Parts
 from .._structures.terms import EUCLIDEAN
-from .._types import Array, Indices, Mask
+from .._types import EPS, Array, Indices, Mask
 from .dropping import Burden, Drop
 from .face import Face, Step, damping_for
 from .forest import Forest
@@ -23,7 +23,7 @@ from .norms import starts_of
 from .objective import Objective, Point
 
 # Limits that end a cycle: a term that was released twice joins again only if it lands on 0.
-MOST_STEPS, MOST_DROPS, MOST_RELEASES = 100, 8, 2
+MOST_STEPS, MOST_ROUNDS, MOST_RELEASES = 100, 8, 2
 # Shares of a typical residual: below the first a term is taken to vanish whatever its force, and
 # above the second it is not, unless the method stopped so early that the gap allows it.
 SURELY, AT_MOST, AT_MOST_EARLY = 1e-9, 1e-4, 1e-2
@@ -84,22 +84,33 @@ class Finish:
         self._hold(near[np.argsort(norms[near], kind="stable")], x)
 
     def run(self) -> tuple[Array, Array | None]:
-        """The polished point, and its forces if the search came to an end."""
-        objective, drops = self.objective, 0
+        """The polished point and its forces; or, if the search does not end, its lowest point.
+
+        It may not where residuals fall off through every order of magnitude, as at the edge of a
+        flat patch in total variation: the direction of the least ones is mere rounding.
+        """
+        objective, rounds, lowest_dead = self.objective, 0, np.inf
+        best = self.face, self.point
         for _ in range(MOST_STEPS):
             face, point = self.face, self.point
+            best = (face, point) if point.fun < best[1].fun else best
             if (step := self._descend()) is None:
                 continue
             self.y = face.estimate(point, step)
             drop = Burden(face, self.y).settle(FINEST_PERTURBATION)
-            if drops < MOST_DROPS and drop is not None and self._release(drop):
-                drops += 1
-            elif drops < MOST_DROPS and objective.trespass(point, face.active):
+            going = rounds < MOST_ROUNDS and point.fun <= lowest_dead * (1 + 8 * EPS)
+            if drop is not None and not going:
+                break
+            if drop is not None and self._release(drop):
+                lowest_dead = point.fun
+            elif going and objective.trespass(point, face.active):
                 objective.stiffen()
                 self._move(point.x)
-                drops += 1
+                best, lowest_dead = (face, self.point), np.inf
             else:
                 return face.refine(point.x + step.h), self.y
+            rounds += 1
+        self.face, self.point = best
         return self.point.x, None
 
     def _descend(self) -> Step | None:
@@ -144,10 +155,12 @@ class Finish:
             chosen = np.delete(chosen, doubtful[-1 - doubtful.size // GIVEN_UP :])
 
     def _join(self, terms: Indices, x: Array) -> bool:
-        """Add to the active terms; false, with nothing changed, if none can join."""
+        """Add to the active terms; false, with nothing changed, if none can join, or
+        if the objective would rise."""
         before = dict(vars(self))
         self._hold(np.concatenate([self.chosen, terms]), x)
-        if not (joined := bool(self.face.active[terms].any())):
+        ceiling = before["point"].fun + self.objective.grain(x) * self.objective.terms.total_weight
+        if not (joined := bool(self.face.active[terms].any()) and self.point.fun <= ceiling):
             vars(self).update(before)
         return joined
 
