@@ -5,7 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array, Dims, Indices
-from .jit import square, vector, vectorised
+from .jit import kernel, square, vector, vectorised
+
+# Collinear points give no curvature along their line, and a Cholesky factor must be invertible.
+LEAST_CURVATURE = 1e-9
 
 
 @vectorised
@@ -89,3 +92,26 @@ def extrapolate_forces(
                     ahead = r[a] * (1 - inner * inverse * inverse) + move[np.uintp(i * d + a)]
                     y[np.uintp(at + a)] = weights[i, j] * inverse * ahead
                 at += d
+
+
+@kernel
+def complete_squares(nodes: Array, gradient: Array, x: Array, holds: Array) -> None:
+    """Overwrite each H with the upper triangular C of ``H = CᵀC``, and g with ``C x - C⁻ᵀg``."""
+    d = gradient.shape[1]
+    for i in range(gradient.shape[0]):
+        C, g, scale = nodes[i], gradient[i], holds[i * d] + 1e-100
+        for a in range(d):
+            scale += C[a, a]
+        for a in range(d):
+            for k in range(a):
+                g[a] -= C[k, a] * g[k]
+                for b in range(a, d):
+                    C[a, b] -= C[k, a] * C[k, b]
+            pivot = np.sqrt(max(C[a, a], 0.0) + LEAST_CURVATURE * scale)
+            for b in range(d):
+                C[a, b] = C[a, b] / pivot if b > a else 0.0
+            C[a, a], g[a] = pivot, g[a] / pivot
+        for a in range(d):
+            g[a] = -g[a]
+            for b in range(a, d):
+                g[a] += C[a, b] * x[i * d + b]

@@ -23,7 +23,7 @@ from .._structures.table import Table
 from .._types import EPS, Array, Mask
 
 # A table's terms are listed within this share of a typical residual; x may move a quarter as far.
-RADIUS, MOST_SCREENS = 1e-2, 4
+RADIUS, MOST_EXPANSIONS = 1e-2, 4
 ROUNDINGS = 16 * EPS
 # Where every residual tends to 0, this share of the data's size stands for a typical one.
 LEAST_LENGTH = 1e-6
@@ -96,30 +96,32 @@ def _polish_listed(model: NormModel, final: Iterate) -> _Polished | None:
     parts, x = model.given._replace(terms=terms), _given(model, final.x)
     # Squares can make the objective large beside the residuals, but the data's size is near 1.
     size = float(np.abs(final.x).max()) + 1
-    typical = max(float(terms.norms(terms.residual(x)).mean()), final.fun / terms.total_weight)
-    length = min(max(typical, LEAST_LENGTH * size), size)
-    search = Finish(parts, x, final.dual(), length, _gap(final), model.settings.linear_solver)
+    lengths = max(final.fun / terms.total_weight, LEAST_LENGTH * size), size
+    search = Finish(parts, x, final.dual(), lengths, _gap(final), model.settings.linear_solver)
     return _conclude(model, search, *search.run())
 
 
 def _polish_table(model: NormModel, table: Table, final: Iterate) -> _Polished | None:
     """Polish with the distant terms as squares. None if x moves too far for that."""
-    x, dual, length = _given(model, final.x), final.dual(), final.fun / table.total_weight
-    for _ in range(MOST_SCREENS):
-        screen, start = Screen(table, x, RADIUS * length), x
-        parts = model.given._replace(terms=screen.terms, squares=screen.squares)
-        dual = Dual(screen.select(dual.terms), None, dual.rows)
-        search = Finish(parts, x, dual, length, _gap(final), model.settings.linear_solver)
+    start, dual, length = _given(model, final.x), final.dual(), final.fun / table.total_weight
+    screen = Screen(table, start, RADIUS * length)
+    parts = model.given._replace(terms=screen.terms, squares=screen.squares)
+    dual = Dual(screen.select(dual.terms), None, dual.rows)
+    search = Finish(parts, start, dual, (length, length), _gap(final), model.settings.linear_solver)
+    for _ in range(MOST_EXPANSIONS):
         x, y = search.run()
-        move = float(np.abs(x - start).max())
-        if y is None or not move <= RADIUS * length / 4:
+        if y is None or not np.abs(x - start).max() <= screen.radius / 4:
             return None
-        dual = search.objective.dual(y, x)
-        dual = Dual(screen.forces(dual.terms, x), None, dual.rows)
         # The expansion's error is of the second order in the move.
-        if move * move <= ROUNDINGS * length * max(length, float(np.abs(x).max())):
-            polished = _conclude(model, search, x, y)
-            return polished and _Polished(
-                polished.x, screen.marks(polished.active), partial(Dual, *dual)
-            )
-    return None
+        if np.abs(x - screen.x).max() ** 2 <= ROUNDINGS * length * max(length, np.abs(x).max()):
+            break
+        if screen.expand(x) != screen.near.size:
+            return None
+        search.resume(x, screen.squares)
+    else:
+        return None
+    if (polished := _conclude(model, search, x, y)) is None:
+        return None
+    dual = search.objective.dual(y, x)
+    whole = partial(Dual, screen.forces(dual.terms, x), None, dual.rows)
+    return _Polished(polished.x, screen.marks(polished.active), whole)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernels.blocks import block_norms
 from .._linalg.operator import Blocks
-from .._models.frame import Dual, Parts
+from .._models.frame import Dual, Parts, Squares
 from .._structures.terms import EUCLIDEAN
 from .._types import EPS, Array, Indices, Mask
 from .dropping import Burden, Drop
@@ -55,21 +55,30 @@ def _multipliers(given: Parts, x: Array, dual: Dual) -> Array | None:
 class Finish:
     """The search: its face, its point, and the latest forces y."""
 
+    face: Face
+    point: Point
     blocks: Blocks | None
     """Those of the last factor, while it is good enough to serve again."""
     last_size: float
 
     def __init__(
-        self, parts: Parts, x: Array, dual: Dual, length: float, gap: float, linear_solver: str
+        self,
+        parts: Parts,
+        x: Array,
+        dual: Dual,
+        lengths: tuple[float, float],
+        gap: float,
+        linear_solver: str,
     ) -> None:
-        """`length` is a typical residual, and `gap` the relative gap of `x` and `dual`."""
+        """A typical residual lies within `lengths`; `gap` is the relative gap of `x` and `dual`."""
         z = _multipliers(parts, x, dual)
         self.objective = objective = Objective(parts, linear_solver, z=z)
         self.y = y = dual.terms if z is None else np.concatenate([dual.terms, -z])
-        self.length = length
         terms, limited = objective.terms, objective.limited
         r = terms.residual(x)
         norms = objective.norms.forces(r)[0]
+        mean = float(norms[: norms.size - limited].sum()) / max(norms.size - limited, 1)
+        self.length = length = min(max(mean, lengths[0]), lengths[1])
         if objective.limits is not None:
             norms[-limited:][objective.limits.excess(r[-limited:]) > 0] = 0.0
         surely = max(SURELY * length, objective.grain(x, length))
@@ -108,10 +117,16 @@ class Finish:
                 self._move(point.x)
                 best, lowest_dead = (face, self.point), np.inf
             else:
+                self.blocks = step.blocks
                 return face.refine(point.x + step.h), self.y
             rounds += 1
         self.face, self.point = best
         return self.point.x, None
+
+    def resume(self, x: Array, squares: Squares) -> None:
+        """Prepare to `run` on from its answer `x`, with squares that differ very little."""
+        self.objective.squares, self.last_size = squares, np.inf
+        self.point = self.objective.at(x)
 
     def _descend(self) -> Step | None:
         """Take a Newton step. The last one, which ends at a dead point, is returned instead."""

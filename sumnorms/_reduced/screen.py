@@ -19,8 +19,6 @@ from .._types import Array, Mask
 
 # Below this many terms, listing them all takes less time than setting up the squares.
 WORTHWHILE = 5000
-# Collinear points give no curvature along their line, and C must be invertible.
-LEAST_CURVATURE = 1e-9
 
 
 class Screen:
@@ -32,25 +30,27 @@ class Screen:
         return table.offsets[-1] > max(WORTHWHILE, 4 * table.operator.size * table.operator.d)
 
     def __init__(self, table: Table, x: Array, radius: float) -> None:
-        self.table, links, d = table, table.operator, table.operator.d
-        self.arguments = (links.dims, table.weights, table.points.ravel(), x)
-        gradient, nodes = np.empty((links.count, d)), np.empty((links.count, d, d))
-        found = np.empty((3, screen.expand_far(*self.arguments, radius, gradient, nodes)), np.intp)
-        head, point, self.near = found[:, : screen.list_near(*self.arguments, radius, found)]
+        self.table, self.radius, links = table, radius, table.operator
+        self.data = (links.dims, table.weights, table.points.ravel())
+        found = np.empty((3, self.expand(x)), np.intp)
+        head, point, self.near = found[:, : screen.list_near(*self.data, x, radius, found)]
         tail = np.concatenate([np.full(head.size, links.count), links.tail])
         self.terms = Terms(
-            Graph(np.concatenate([head, links.head]), tail, links.count, d),
+            Graph(np.concatenate([head, links.head]), tail, links.count, links.d),
             np.concatenate([table.points[point].ravel(), table.links.b]),
             np.concatenate([table.weights[head, point], table.links.weights]),
         )
-        diagonal = nodes.reshape(-1, d * d)[:, :: d + 1]
-        diagonal += LEAST_CURVATURE * (table.holds[::d, None] + diagonal.sum(axis=1, keepdims=True))
-        diagonal += np.finfo(float).tiny ** 0.5
-        lower = np.asarray(np.linalg.cholesky(nodes), np.float64)
-        columns = np.repeat(np.arange(x.size).reshape(-1, d), d, axis=0).ravel()
-        rows = np.arange(x.size + 1)
-        C = SparseMatrix(rows * d, columns, lower.transpose(0, 2, 1).ravel(), x.size, rows)
-        self.squares = Squares(C, C.apply(x) - np.linalg.solve(lower, gradient[..., None]).ravel())
+
+    def expand(self, x: Array) -> int:
+        """Make `squares` the expansion at `x`, and count the anchors that it leaves out."""
+        count, d = self.table.operator.count, self.table.operator.d
+        gradient, nodes = np.empty((count, d)), np.empty((count, d, d))
+        near = screen.expand_far(*self.data, x, self.radius, gradient, nodes)
+        screen.complete_squares(nodes, gradient, x, self.table.holds)
+        rows, columns = np.arange(x.size + 1), np.arange(x.size).reshape(-1, d).repeat(d, axis=0)
+        C = SparseMatrix(rows * d, columns.ravel(), nodes.ravel(), x.size, rows)
+        self.x, self.squares = x, Squares(C, gradient.ravel())
+        return near
 
     def select(self, y: Array) -> Array:
         """The forces on `terms`, from those on all of the table's."""
@@ -61,7 +61,7 @@ class Screen:
         """The forces on all terms at `x`: y on `terms`, and on the rest what the squares assume."""
         d, anchors = self.table.operator.d, self.table.offsets[-1]
         every = np.empty((self.table.count, d))
-        screen.extrapolate_forces(*self.arguments, x - self.arguments[-1], every.ravel())
+        screen.extrapolate_forces(*self.data, self.x, x - self.x, every.ravel())
         every[self.near], every[anchors:] = np.split(y.reshape(-1, d), [self.near.size])
         return every.ravel()
 
