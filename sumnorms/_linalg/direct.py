@@ -16,6 +16,7 @@ from scipy.linalg import blas
 from .._kernels.symmetric import compress, lift_diagonal, symmetric_multiply
 from .._types import Array, Indices
 from .backends import Backend, Dense, SuperLU
+from .border import Border
 from .cholmod import Cholmod
 from .krylov import conjugate_gradients
 from .operator import BlockOperator, Blocks
@@ -23,8 +24,6 @@ from .system import NormalSystem
 
 # Lifts, relative to the diagonal. The least is no more than the rounding of the assembly.
 LEAST_LIFT, LIFT_GROWTH, MOST_LIFT = 2.0**-50, 32.0, 1.0
-# The sparse part may be singular where the border is not, and the identity then cancels 1 / lift.
-BORDERED_LIFT = 2.0**-38
 REFINE_RTOL, REFINE_STEPS = 1e-13, 12
 
 
@@ -71,9 +70,8 @@ class DirectSystem(NormalSystem):
                 layout.indptr, layout.indices
             )
         self.values = np.empty(layout.count)
-        bordered = any(plan.border for plan in layout.assemblies)
-        self.least_lift = self.lift = BORDERED_LIFT if bordered else LEAST_LIFT
-        self.border: tuple[Array, Array] | None = None
+        self.lift = LEAST_LIFT
+        self.border: Border | None = None
 
     def begin(self) -> tuple[Array, Indices]:
         """Zeroed values, and the first operator's slots, for a fused kernel to add to."""
@@ -94,50 +92,39 @@ class DirectSystem(NormalSystem):
         ):
             plan.add(H, self.values, slots)
             pairs += plan.border(H) if plan.border else []
-        diagonal = self.values[self.layout.diagonal]
         # Trouble tends to last, so the search starts just below the lift that last worked.
-        self.lift = max(self.least_lift, self.lift / LIFT_GROWTH**0.5)
+        self.lift = max(LEAST_LIFT, self.lift / LIFT_GROWTH**0.5)
+        self._factor()
+        self.border, self._inverse = Border(pairs) if pairs else None, self.backend.solve
+        if self.border is not None:
+            self._factor(*self.border.pin(self.backend.solve, self.values[self.layout.diagonal]))
+            self._inverse = self.border.inverse(self.backend.solve)
+
+    def _factor(self, pins: Indices | None = None, springs: Array | None = None) -> None:
+        slots = self.layout.diagonal
+        diagonal = self.values[slots]
         while True:
-            lift_diagonal(self.values, self.layout.diagonal, self.lift)
+            if pins is not None:
+                self.values[slots[pins]] += springs
+            lift_diagonal(self.values, slots, self.lift)
             factored = self.backend.factor(self.values)
-            self.values[self.layout.diagonal] = diagonal
+            self.values[slots] = diagonal
             if factored:
-                break
+                return
             if self.lift > MOST_LIFT:
                 raise np.linalg.LinAlgError("the matrix is not positive semidefinite")
             self.lift *= LIFT_GROWTH
-        if pairs:
-            self._attach(pairs)
-
-    def _attach(self, pairs: list[tuple[float, Array]]) -> None:
-        signs = np.array([-1.0 if c < 0 else 1.0 for c, _ in pairs])
-        vectors = np.array([np.sqrt(abs(c)) * v for c, v in pairs])
-        solved = np.array([self.backend.solve(v) for v in vectors])
-        capacitance = np.diag(signs) + vectors @ solved.T
-        scale = 1 / np.sqrt(1 + np.abs(capacitance.diagonal()))
-        inverse = np.linalg.pinv(capacitance * scale * scale[:, None], 1e-15, hermitian=True)
-        self.border = signs, vectors
-        self._correction = solved.T @ (inverse * scale * scale[:, None])
-
-    def _precondition(self, rhs: Array) -> Array:
-        solution = self.backend.solve(rhs)
-        if self.border is not None:
-            solution -= self._correction @ (self.border[1] @ solution)
-        return solution
 
     def _multiply(self, x: Array) -> Array:
         product = self.layout.multiply(self.values, x)
-        if self.border is not None:
-            signs, vectors = self.border
-            product += (signs * (vectors @ x)) @ vectors
-        return product
+        return product if self.border is None else product + self.border.multiply(x)
 
     def solve(self, rhs: Array, rtol: float = 0.0) -> Array:
         """See `NormalSystem`."""
-        if self.lift <= LEAST_LIFT * LIFT_GROWTH:
+        if self.border is None and self.lift <= LEAST_LIFT * LIFT_GROWTH:
             self.leftover = None
             return self.backend.solve(rhs)
         solution, self.leftover = conjugate_gradients(
-            self._multiply, self._precondition, rhs, REFINE_RTOL, REFINE_STEPS
+            self._multiply, self._inverse, rhs, REFINE_RTOL, REFINE_STEPS
         )
         return solution

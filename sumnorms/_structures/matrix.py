@@ -36,8 +36,9 @@ class SparseMatrix(BlockOperator):
         return cls(matrix.indptr, matrix.indices, matrix.data.copy(), matrix.shape[1], starts)
 
     def fastest(self) -> SparseMatrix | DenseMatrix:
-        """This matrix, dense if that is faster."""
-        if self.data.size > DENSE_SHARE * self.size * (self.indptr.size - 1) > 10 * self.size:
+        """This matrix, dense if that is faster. A few dense rows can stay outside a sparse factor."""
+        rows = self.indptr.size - 1
+        if rows > MOST_WIDE and self.data.size > DENSE_SHARE * rows * self.size:
             return DenseMatrix(self.tocsr().toarray(), self.starts)
         return self
 
