@@ -18,6 +18,7 @@ from .._models.frame import Dual
 from .._models.norms import NormModel
 from .._protocol import Iterate, Model, Settings
 from .._reduced.finish import Finish
+from .._reduced.objective import LEAST_LENGTH
 from .._reduced.screen import Screen
 from .._structures.table import Table
 from .._types import EPS, Array, Mask
@@ -25,8 +26,6 @@ from .._types import EPS, Array, Mask
 # A table's terms are listed within this share of a typical residual; x may move a quarter as far.
 RADIUS, MOST_EXPANSIONS = 1e-2, 4
 ROUNDINGS = 16 * EPS
-# Where every residual tends to 0, this share of the data's size stands for a typical one.
-LEAST_LENGTH = 1e-6
 
 
 class _Polished(NamedTuple):

@@ -34,6 +34,7 @@ OVERLOAD = 1e-12
 FIRST_MU, LAST_MU, MOST_STEPS = 0.1, 1e-16, 120
 # A term that opens by this many μ has a force within 1e-5 of its sphere, and is taken to part.
 PARTING = 300.0
+CENTRED = 0.3
 
 
 class Drop(NamedTuple):
@@ -174,7 +175,8 @@ class Burden:
             while step > EPS and not merit(h + step * dh) <= before:
                 step /= 2
             h += step * dh
-            if -float(gradient @ dh) > 0.3 * mu * terms.total_weight * _closeness(sizes, terms, mu):
+            # μ falls once the decrement is small beside the energy of the terms that still feel it.
+            if -float(gradient @ dh) > CENTRED * float(terms.weights @ (mu * mu / sizes)):
                 continue
             openings = terms.norms(A.apply(h))
             if mu <= finest and openings.max() > 10 * PARTING * mu:
@@ -221,8 +223,3 @@ def _rounded(terms: Terms, mu: float) -> Norms:
     return Norms(
         terms if terms.euclidean else replace(terms, p=np.minimum(terms.p, 2 + mu ** (-1 / 3)))
     )
-
-
-def _closeness(sizes: Array, terms: Terms, mu: float) -> float:
-    """The share of the weight that lies on terms which still feel the perturbation."""
-    return float(terms.weights @ (mu / sizes)) / terms.total_weight

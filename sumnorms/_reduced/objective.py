@@ -23,6 +23,8 @@ from .forest import Ties
 from .norms import Norms, starts_of
 
 PENALTY_GROWTH = 10.0
+# Where every residual tends to 0, this share of the data's size stands for a typical one.
+LEAST_LENGTH = 1e-6
 
 
 class Point(NamedTuple):

@@ -162,6 +162,11 @@ def test_the_named_back_end_runs(linear_solver):
     assert result.linear_solver == linear_solver
 
 
+def test_a_distant_start():
+    x0 = 1e20 * np.random.default_rng(0).random((5, 2))
+    assert proved(sn.datasets.li_example(5), x0=x0).fun == pytest.approx(LI[4], 1e-8)
+
+
 def test_a_large_sparse_system_is_not_dense():
     result = sn.solve(sn.datasets.steiner_tree(300, rng=0), NEWTON)
     assert result.success and result.linear_solver in ("cholmod", "superlu")

@@ -27,7 +27,7 @@ from ..._protocol import Halt, Iterate, Path, Settings
 from ..._reduced.dropping import Burden, Drop
 from ..._reduced.face import Face, Step, damping_for
 from ..._reduced.line import Line
-from ..._reduced.objective import Objective, Point
+from ..._reduced.objective import LEAST_LENGTH, Objective, Point
 from ..._types import EPS, Array
 
 DELTA_0 = 1e-5
@@ -38,6 +38,8 @@ PATIENCE = 60
 MOST_STIFFENINGS = 12
 # Rounding off the corners of p-norms may use up about this share of the tolerance.
 BLUR = 0.05
+# The unit of ε and β is renewed when residuals have fallen to this share of it.
+OUTGROWN = 1 / 16
 
 
 def projected(model: NormModel, settings: Settings, *, second_order: bool) -> Path:
@@ -50,7 +52,7 @@ def projected(model: NormModel, settings: Settings, *, second_order: bool) -> Pa
     search = _Strategy(objective, x, settings, second_order)
     lowest, closest, waited = math.inf, math.inf, 0
     while waited < PATIENCE and search.stiffenings <= MOST_STIFFENINGS:
-        point, (face, step) = search.point, search.direction()
+        (face, step), point = search.direction(), search.point
         model.used_solver = None if objective.solver == "none" else objective.solver
         x = point.x[: model.size]
         fun = point.fun if objective.terms is model.terms else model.objective(x)
@@ -95,22 +97,32 @@ class _Strategy:
     ) -> None:
         self.objective, self.second_order, self.tol = objective, second_order, settings.tol
         self.point = objective.at(objective.extend(x))
-        own = self.point.norms[: self.point.norms.size - objective.limited]
-        self.length = max(float(own.mean()), self.point.fun / objective.terms.total_weight) or 1.0
+        self.length = self._typical_residual() or 1.0
         self.epsilon = np.full(self.point.norms.size, settings.options["epsilon"] * self.length)
         self.beta = settings.options["beta"] * self.length
         self.chosen, self.y = np.empty(0, np.intp), np.zeros(self.point.r.size)
         self.face = Face(objective, self.chosen, self.point.x)
         self.damping, self.stiffenings, self.stuck = 1.0, 0, False
 
+    def _typical_residual(self) -> float:
+        own = self.point.norms[: self.point.norms.size - self.objective.limited]
+        return max(float(own.mean()), self.point.fun / self.objective.terms.total_weight)
+
+    def _rescale(self) -> None:
+        """Lengths taken from a distant start shrink with the residuals, as do rounded corners."""
+        objective, x = self.objective, self.point.x
+        length = max(self._typical_residual(), LEAST_LENGTH * (float(np.abs(x).max()) + 1))
+        if (ratio := length / self.length) < OUTGROWN:
+            self.length, self.epsilon, self.beta = length, ratio * self.epsilon, ratio * self.beta
+        blur = self.tol * BLUR * self.point.fun / objective.original.total_weight
+        if objective.norms.others.size and not blur / 2 <= objective.norms.blur <= 2 * blur:
+            objective.norms.blur = blur
+            self.point = objective.at(x)
+
     def direction(self) -> tuple[Face, Step]:
         """Find the ε-active terms (§4.3), and h."""
+        self._rescale()
         point, objective = self.point, self.objective
-        if objective.norms.others.size:
-            blur = self.tol * BLUR * point.fun / objective.original.total_weight
-            if not objective.norms.blur / 2 <= blur <= 2 * objective.norms.blur:
-                objective.norms.blur = blur
-                self.point = point = objective.at(point.x)
         self.grain = objective.grain(point.x, self.length)
         chosen = np.flatnonzero(point.norms <= np.maximum(self.epsilon, self.grain))
         if not np.array_equal(chosen, self.chosen):
