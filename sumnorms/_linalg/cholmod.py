@@ -52,6 +52,7 @@ class Cholmod:
         index = np.int64 if indices.size > LARGEST_SHORT else np.int32
         self.matrix.indptr, self.matrix.indices = indptr.astype(index), indices.astype(index)
         self.matrix.has_canonical_format = True
+        self.supernodal = mode == "supernodal"
         self.modern = hasattr(self.module, "CholeskyFactor")
         if self.modern:
             self.handle = self.module.CholeskyFactor(
@@ -77,7 +78,7 @@ class Cholmod:
         except self.module.CholmodNotPositiveDefiniteError:
             return False
         # A simplicial factor is LDLᵀ, which goes on past a negative pivot.
-        return bool(self.handle.D().min() > 0)
+        return self.supernodal or bool(self.handle.D().min() > 0)
 
     def solve(self, rhs: Array) -> Array:
         """Solve with the last factor."""

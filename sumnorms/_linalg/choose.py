@@ -12,6 +12,7 @@ from scipy.sparse.linalg import spilu
 from .._kernels.fill import factor_entries
 from .._types import Indices
 from . import cholmod
+from .diagonal import DominantSystem
 from .direct import DirectSystem, Layout
 from .incomplete import MatrixFree
 from .iterative import IterativeSystem
@@ -25,6 +26,8 @@ ALWAYS_DENSE = 100
 DENSE_FILL = 0.15
 # Above this size, repeated entries are merged before the triangle is believed to be that full.
 TRUST_COUNT = 1000
+# Above these sizes the shortcuts of `diagonal` and `condensed` repay their set-up.
+TUNED_DENSE, TUNED_SPARSE = 128, 2000
 # Peak bytes: for an entry of the dense square (the matrix and its factor), for a listed entry while
 # the sparse pattern is found, and for an entry of L. SuperLU holds L and U, and the last ones too.
 DENSE_BYTES, PATTERN_BYTES, FACTOR_BYTES = 16, 56, {"cholmod": 28, "superlu": 64}
@@ -59,17 +62,18 @@ def _fastest_direct(operators: Sequence[BlockOperator]) -> DirectSystem:
         if promising and fits(PATTERN_BYTES * entries):
             layout = Layout(operators, dense=False)
             if layout.count < full:
-                return _sparse(operators, "cholmod" if cholmod.library() else "superlu", layout)
-    return _dense(operators)
+                return _sparse(operators, "cholmod" if cholmod.library() else "superlu", layout, size > TUNED_SPARSE)
+    return _dense(operators, size > TUNED_DENSE and operators[0].d > 0)
 
 
 def _require(need: float, name: str) -> None:
     require_memory(need, f"linear_solver={name!r}", ALTERNATIVE)
 
 
-def _dense(operators: Sequence[BlockOperator]) -> DirectSystem:
+def _dense(operators: Sequence[BlockOperator], tuned: bool = False) -> DirectSystem:
     _require(DENSE_BYTES * operators[0].size ** 2, "dense")
-    return DirectSystem(operators, "dense", Layout(operators, dense=True))
+    layout = Layout(operators, dense=True)
+    return DominantSystem(operators, layout) if tuned else DirectSystem(operators, "dense", layout)
 
 
 def _listed_entries(operator: BlockOperator) -> float:
@@ -85,10 +89,10 @@ def _pattern(operators: Sequence[BlockOperator], name: str) -> Layout:
     return Layout(operators, dense=False)
 
 
-def _sparse(operators: Sequence[BlockOperator], name: str, layout: Layout) -> DirectSystem:
+def _sparse(operators: Sequence[BlockOperator], name: str, layout: Layout, tuned: bool = False) -> DirectSystem:
     """The fill is counted only if a full triangle would not fit."""
     if fits(FACTOR_BYTES[name] * layout.size * (layout.size + 1) / 2):
-        return DirectSystem(operators, name, layout)
+        return DirectSystem(operators, name, layout, tuned)
     shape = (layout.size, layout.size)
     lower = sp.csc_array((np.ones(layout.count, bool), layout.indices, layout.indptr), shape)
     pattern = sp.csc_array(lower + lower.T)
@@ -100,7 +104,7 @@ def _sparse(operators: Sequence[BlockOperator], name: str, layout: Layout) -> Di
     # A band ordering takes no time, and minimum degree does better than it on all but bands.
     if not fits(need(reverse_cuthill_mckee(pattern, symmetric_mode=True))):
         _require(need(_minimum_degree(layout)), name)
-    return DirectSystem(operators, name, layout)
+    return DirectSystem(operators, name, layout, tuned)
 
 
 def _minimum_degree(layout: Layout) -> Indices:

@@ -18,6 +18,7 @@ from .._types import Array, Indices
 from .backends import Backend, Dense, SuperLU
 from .border import Border
 from .cholmod import Cholmod
+from .condensed import Condensed
 from .krylov import conjugate_gradients
 from .operator import BlockOperator, Blocks
 from .system import NormalSystem
@@ -57,14 +58,16 @@ class Layout:
 
 
 class DirectSystem(NormalSystem):
-    """``name`` is "dense", "cholmod" or "superlu"."""
+    """``name`` is "dense", "cholmod" or "superlu". If `tuned`, CHOLMOD gets only the dense top."""
 
-    def __init__(self, operators: Sequence[BlockOperator], name: str, layout: Layout) -> None:
+    def __init__(self, operators: Sequence[BlockOperator], name: str, layout: Layout, tuned: bool = False) -> None:
         super().__init__(operators)
         self.name, self.layout = name, layout
         self.backend: Backend
         if layout.dense:
             self.backend = Dense(self.size)
+        elif tuned and name == "cholmod":
+            self.backend = Condensed(layout.indptr, layout.indices)
         else:
             self.backend = (Cholmod if name == "cholmod" else SuperLU)(
                 layout.indptr, layout.indices
@@ -92,6 +95,9 @@ class DirectSystem(NormalSystem):
         ):
             plan.add(H, self.values, slots)
             pairs += plan.border(H) if plan.border else []
+        self._invert(pairs)
+
+    def _invert(self, pairs: list[tuple[float, Array]]) -> None:
         # Trouble tends to last, so the search starts just below the lift that last worked.
         self.lift = max(LEAST_LIFT, self.lift / LIFT_GROWTH**0.5)
         self._factor()

@@ -49,6 +49,8 @@ class BlockOperator(ABC):
 
     size: int
     starts: Indices
+    d: int = 0
+    """If the variables are points, their dimension."""
 
     @abstractmethod
     def apply(self, x: Array) -> Array:

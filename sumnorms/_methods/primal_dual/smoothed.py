@@ -35,6 +35,8 @@ BEST, CAUTION, WORST = 0.01, 0.3, 0.5
 SHORTEST_STEP = 1e-10
 # Steps that may pass without halving the gap or quartering μ.
 PATIENCE = 12
+# The dearer dual point is tried once smoothing costs less than this many tolerances.
+WORTH_ABSORBING = 100.0
 TUNE = {}
 
 
@@ -113,7 +115,7 @@ def smoothed_steps(model: NormModel, settings: Settings, start: Iterate) -> Path
         if system.leftover is not None:
             shortfall += float(model.auditor.charge(x, fun, system.leftover).sum())
         dual, shortfall = partial(_dual, sweeps, v, z), min(shortfall, fun)
-        if absorbing is not None:
+        if absorbing is not None and smoothing * (1 - fall) < WORTH_ABSORBING * settings.tol * fun:
             dual, shortfall = min((dual, shortfall), _absorb(model, absorbing, sweeps, x, norms, q), key=itemgetter(1))
         if TUNE.get('log'): print(f"mu {mu:.1e} dis {disorder/smoothing:.1e} s {smoothing/fun:.1e} {barrier_gap/fun:.1e} fall {fall:.2f} step {step:.2f} over {full.largest-1:.1e} gap {shortfall/fun:.1e}")
         yield Iterate(x, fun, shortfall, dual, violation, durable=False)
