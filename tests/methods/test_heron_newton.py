@@ -62,6 +62,11 @@ def test_a_heavy_set_acts_as_a_region(weight):
     assert heavy.fun == pytest.approx(solved(sn.Heron(points, region=disk)).fun, rel=2e-8)
 
 
+def test_a_kink_narrower_than_the_rounding_of_x():
+    ball, wall = Ball([8000002, 2e6], 2), sn.sets.Segment([7999999, 1999998], [7999999, 2000002])
+    assert solved(sn.Heron([ball, wall], 2)).fun == pytest.approx(2, rel=2e-8)
+
+
 def test_herons_reflection():
     result = solved(sn.Heron([Point([0, 1]), Point([4, 2])], region=Hyperplane([0, 1], 0)))
     assert_allclose(result.x, [4 / 3, 0], atol=1e-5)

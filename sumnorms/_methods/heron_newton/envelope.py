@@ -76,7 +76,7 @@ def line_search(start: Envelope, dx: Array) -> Envelope:
             continue
         span = high - low
         if span * norm(dx) <= EPS * norm(start.x) or span <= EPS * high:
-            break
+            return above  # as good, to rounding, and the next Hessian then sees the kink
         # In turn: where the tangents meet, which finds a kink, and where the slope's chord is zero.
         share = low_slope / (low_slope - high_slope)
         if trial % 2:
