@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
+from ._kernels.jit import kernel
 from ._result import Status
 from ._types import Array, Indices
 
-UNPROVED = -1
+OPTIMAL, STATIONARY, UNPROVED = int(Status.OPTIMAL), int(Status.STATIONARY), -1
 
 
 @dataclass(frozen=True)
@@ -40,30 +42,46 @@ class Evidence:
     stationarity: float = math.inf
     """The least subgradient relative to the forces that it sums; read only if no bound exists."""
 
-    def gaps(self, tol: float) -> Array:
-        """The relative gaps. A shortfall that misses `tol` by rounding alone counts as 0."""
-        size, shortfall = np.abs(self.fun), np.asarray(self.shortfall)
-        with np.errstate(all="ignore"):
-            rounded = (tol * size < shortfall) & (shortfall <= self.rounding)
-            closed = (shortfall <= 0) | (rounded & (self.rounding < math.inf))
-            # Where there is nothing to divide by, a shortfall gives inf, and NaN stays NaN.
-            return np.where(closed, 0.0, shortfall / np.where(size < math.inf, size, 0.0))
-
     def gap(self, tol: float) -> float:
-        """`gaps`, for a single problem."""
-        return float(self.gaps(tol))
+        """The relative gap of a single problem."""
+        return _judge(*map(float, self._figures()), tol)[1]
+
+    def _figures(self) -> tuple[float, ...]:
+        return self.fun, self.shortfall, self.rounding, self.imbalance, self.violation, self.stationarity
 
 
-def verdicts(evidence: Evidence, tol: float) -> Indices:
-    """`OPTIMAL`, `STATIONARY` or `UNPROVED` for each member. NaN anywhere proves nothing."""
-    sound = np.isfinite(evidence.fun) & (evidence.violation <= tol)
-    optimal = sound & (evidence.gaps(tol) <= tol) & (evidence.imbalance <= tol)
-    stationary = sound & np.isnan(evidence.shortfall) & (evidence.stationarity <= tol)
-    otherwise = np.where(stationary, int(Status.STATIONARY), UNPROVED)
-    return np.where(optimal, int(Status.OPTIMAL), otherwise)
+@register_jitable
+def _judge(
+    fun: float, shortfall: float, rounding: float, imbalance: float, violation: float, stationarity: float, tol: float
+) -> tuple[int, float]:
+    """The status, or `UNPROVED`, and the gap. NaN anywhere proves nothing."""
+    sound = abs(fun) < math.inf and violation <= tol
+    if math.isnan(shortfall):
+        return STATIONARY if sound and stationarity <= tol else UNPROVED, math.nan
+    # A shortfall that misses the tolerance by rounding alone counts as 0.
+    if shortfall <= 0 or tol * abs(fun) < shortfall <= rounding < math.inf:
+        gap = 0.0
+    else:
+        gap = shortfall / abs(fun) if 0 < abs(fun) < math.inf else math.inf
+    return OPTIMAL if sound and gap <= tol and imbalance <= tol else UNPROVED, gap
+
+
+@kernel
+def _judge_each(figures: Array, tol: float, codes: Indices, gaps: Array) -> None:
+    for k in range(codes.size):
+        fun, shortfall, rounding, imbalance, violation, stationarity = figures[:, k]
+        codes[k], gaps[k] = _judge(fun, shortfall, rounding, imbalance, violation, stationarity, tol)
 
 
 def verdict(evidence: Evidence, tol: float) -> Status | None:
-    """`verdicts`, for a single problem: None if nothing is proved."""
-    code = int(verdicts(evidence, tol))
+    """`OPTIMAL`, `STATIONARY`, or None if neither is proved."""
+    code = _judge(*map(float, evidence._figures()), tol)[0]
     return None if code == UNPROVED else Status(code)
+
+
+def verdicts(evidence: Evidence, tol: float) -> tuple[Indices, Array]:
+    """For a batch, each member's status or `UNPROVED`, and its gap."""
+    figures = np.array(np.broadcast_arrays(*evidence._figures()), np.float64)
+    codes, gaps = np.empty(figures.shape[1:], np.intp), np.empty(figures.shape[1:])
+    _judge_each(figures.reshape(6, -1), tol, codes.reshape(-1), gaps.reshape(-1))
+    return codes, gaps

@@ -29,6 +29,6 @@ def evidence(fun, shortfall, rounding, *others):
 
 def test_a_batch_and_its_members_get_the_same_verdicts():
     *columns, expected = np.array(CASES).T
-    assert verdicts(evidence(*columns), 1e-8).tolist() == expected.tolist()
+    assert verdicts(evidence(*columns), 1e-8)[0].tolist() == expected.tolist()
     for *figures, status in CASES:
         assert verdict(evidence(*figures), 1e-8) is (None if status == UNPROVED else status)

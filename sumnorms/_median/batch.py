@@ -106,7 +106,7 @@ class Batch:
         medians.solve_members(points, weights, limits, x, figures, nit)
         fun, shortfall, rounding, imbalance = figures.T
         evidence = Evidence(x, fun, shortfall, rounding, dict, imbalance)
-        status, gap = verdicts(evidence, tol), evidence.gaps(tol)
+        status, gap = verdicts(evidence, tol)
         if steps < KERNEL_STEPS:
             stopped = (status == UNPROVED) & np.isfinite(fun) & (nit == steps)
             status[stopped] = Status.MAXITER if steps == maxiter else Status.TIME_LIMIT
