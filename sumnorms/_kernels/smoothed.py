@@ -175,30 +175,46 @@ def scatter_edges(
     d = np.uintp(len(dims))
     width, slot = d * (d + np.uintp(2)), np.uintp(0)
     pull, left, block = vector(dims), vector(dims), square(dims)
-    for e in range(np.uintp(head.size)):
-        i, k, stiffness = np.uintp(head[e]) * width, np.uintp(tail[e]) * width, scales[0, e]
+    # Edges come sorted by their heads, so a head's sums stay in registers until it changes.
+    pulls, drifts, blocks = vector(dims), vector(dims), square(dims)
+    e, count = np.uintp(0), np.uintp(head.size)
+    while e < count:
+        node = head[e]
         for a in range(d):
-            pull[a], left[a] = stiffness * r[e * d + a], scales[1, e] * u[e * d + a]
-        for a in range(d):
-            for b in range(d):
-                block[a * d + b] = -0.5 * (left[a] * pull[b] + left[b] * pull[a])
-            block[a * d + a] += stiffness
-        for a in range(d):
-            nodes[i + a] += pull[a]
-        for a in range(d):
-            nodes[i + d + a] += left[a] * (stiffness * mu * mu)
+            pulls[a] = drifts[a] = 0.0
         for a in range(d * d):
-            nodes[i + d + d + a] += block[a]
-        if k < nodes.size:
+            blocks[a] = 0.0
+        while e < count and head[e] == node:
+            k, stiffness = np.uintp(tail[e]) * width, scales[0, e]
             for a in range(d):
-                nodes[k + a] -= pull[a]
+                pull[a], left[a] = stiffness * r[e * d + a], scales[1, e] * u[e * d + a]
             for a in range(d):
-                nodes[k + d + a] -= left[a] * (stiffness * mu * mu)
+                for b in range(d):
+                    block[a * d + b] = -0.5 * (left[a] * pull[b] + left[b] * pull[a])
+                block[a * d + a] += stiffness
+            for a in range(d):
+                left[a] *= stiffness * mu * mu
+                pulls[a] += pull[a]
+                drifts[a] += left[a]
             for a in range(d * d):
-                nodes[k + d + d + a] += block[a]
-            for a in range(d * d):
-                values[np.uintp(slots[slot + a])] -= block[a]
-            slot += d * d
+                blocks[a] += block[a]
+            if k < nodes.size:
+                for a in range(d):
+                    nodes[k + a] -= pull[a]
+                for a in range(d):
+                    nodes[k + d + a] -= left[a]
+                for a in range(d * d):
+                    nodes[k + d + d + a] += block[a]
+                for a in range(d * d):
+                    values[np.uintp(slots[slot + a])] -= block[a]
+                slot += d * d
+            e += np.uintp(1)
+        i = np.uintp(node) * width
+        for a in range(d):
+            nodes[i + a] += pulls[a]
+            nodes[i + d + a] += drifts[a]
+        for a in range(d * d):
+            nodes[i + d + d + a] += blocks[a]
 
 
 @vectorised

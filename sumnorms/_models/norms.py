@@ -17,7 +17,7 @@ from .._linalg.direct import DirectSystem
 from .._linalg.operator import BlockOperator, Blocks
 from .._linalg.system import NormalSystem
 from .._protocol import Iterate, Model, Settings
-from .._structures.sweeps import sweeps_for
+from .._structures.sweeps import Sweeps, sweeps_for
 from .._structures.terms import Nearness, Terms
 from .._types import EPS, Array
 from .frame import Dual, Frame, Parts
@@ -55,7 +55,7 @@ class NormModel(Model):
         self.origin = self._choose_origin()
         if self.origin.any():
             self.layout, self.squares, self.constraints = given.shifted(self.origin)
-            for stale in ("least_squares", "terms"):
+            for stale in ("least_squares", "terms", "sweeps"):
                 self.__dict__.pop(stale, None)
         self.start = None if x0 is None else x0 / frame.scale - self.origin
         self.auditor = Auditor(
@@ -137,11 +137,15 @@ class NormModel(Model):
         return blocks
 
     @cached_property
+    def sweeps(self) -> Sweeps:
+        """The fused passes over `layout` and `system`."""
+        return sweeps_for(self.layout, self.system)
+
+    @cached_property
     def least_squares(self) -> Array:
         """The minimiser of ``½ Σ w ‖r‖²`` plus the squares, without constraints."""
         x = np.zeros(self.size)
-        sweeps = sweeps_for(self.layout, self.system)
-        gradient = sweeps.linearise(x, FLAT, self.other_blocks(squares=1 / FLAT)).gradient
+        gradient = self.sweeps.linearise(x, FLAT, self.other_blocks(squares=1 / FLAT)).gradient
         if self.squares:
             gradient -= self.squares.operator.adjoint(self.squares.d) / FLAT
         x = self.system.solve(-gradient)
@@ -154,7 +158,7 @@ class NormModel(Model):
 
     def scales(self, x: Array, fun: float) -> tuple[float, float]:
         """A typical residual, and a typical force on a variable, at a point with this objective."""
-        weight, force = self.layout.total_weight, float(self.layout.forces.mean())
+        weight, force = self.layout.total_weight, float(self.layout.forces.sum()) / self.size
         length = fun / weight
         if self.squares:
             length = min(length, max(self.layout.objective(x) / weight, self.auditor.extent))

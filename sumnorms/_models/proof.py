@@ -104,14 +104,20 @@ class Auditor:
 
     def at_rounding(self, iterate: Iterate) -> bool:
         """A quick test of whether the iterate's objective or shortfall may be mere rounding."""
-        terms = self.given.terms
-        if iterate.shortfall > 1e-3 * iterate.fun and iterate.fun > 1e-9 * terms.total_weight:
+        terms, (at_origin, slope) = self.given.terms, self._most_rounding
+        most = at_origin + slope * float(np.abs(iterate.x).max())
+        if iterate.shortfall > most and iterate.fun > most and self.given.squares is None:
             return False
         if iterate.fun <= self._rounding(self.origin + iterate.x):
             return True
         return bool(
             iterate.shortfall <= ROUNDINGS * terms.forces @ (np.abs(iterate.x) + self._grain)
         )
+
+    @cached_property
+    def _most_rounding(self) -> tuple[float, float]:
+        slope = ROUNDINGS * float(self.given.terms.forces.sum())
+        return ROUNDINGS * self.given.terms.moment + slope * (np.abs(self.origin).max() + self._grain), slope
 
     @cached_property
     def _grain(self) -> float:

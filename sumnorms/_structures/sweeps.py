@@ -143,17 +143,24 @@ class TableSweeps(Sweeps):
         self.d, dims, points = table.operator.d, table.operator.dims, table.points.ravel()
         self.data = [(dims, tile.weights, points[tile.points]) for tile in table.tiles]
         self.u = [np.zeros((len(weights), points.size)) for _, weights, points in self.data]
+        # Tiles that share a row add to it one after the other, from sums of their own.
+        shared = len(table.tiles) > len(table.weights)
+        self.pieces = [np.zeros((1, 2 + self.d, self.d)) for _ in table.tiles if shared]
 
     def linearise(self, x: Array, mu: float, others: Sequence[Blocks]) -> Linearised:
-        def sweep(tile: Tile) -> tuple[Array, smoothed.Sums]:
-            nodes, k = np.zeros((len(tile.weights), 2 + self.d, self.d)), tile.number
-            return nodes, smoothed.linearise_table(*self.data[k], x[tile.x], self.u[k], mu, nodes)
+        nodes = self.links.nodes
+        nodes.fill(0.0)
 
-        parts = self.table.map(sweep)
-        self.links.nodes.fill(0.0)
-        for tile, (nodes, _) in zip(self.table.tiles, parts, strict=True):
-            self.links.nodes[tile.rows] += nodes
-        return self.links.complete(x, mu, others, [sums for _, sums in parts])
+        def sweep(tile: Tile) -> smoothed.Sums:
+            k = tile.number
+            own = self.pieces[k] if self.pieces else nodes[tile.rows]
+            return smoothed.linearise_table(*self.data[k], x[tile.x], self.u[k], mu, own)
+
+        sums = self.table.map(sweep)
+        for tile, piece in zip(self.table.tiles, self.pieces, strict=False):
+            nodes[tile.rows] += piece
+            piece.fill(0.0)
+        return self.links.complete(x, mu, others, sums)
 
     def advance(self, x: Array, dx: Array, mu: float, fall: float) -> Advanced:
         def sweep(tile: Tile) -> smoothed.Advance:

@@ -24,7 +24,7 @@ import numpy as np
 from ..._models.frame import Dual
 from ..._models.norms import NormModel
 from ..._protocol import Halt, Iterate, Path, Settings
-from ..._structures.sweeps import Sweeps, sweeps_for
+from ..._structures.sweeps import Sweeps
 from ..._types import EPS, Array
 from .barrier import Barrier, move_inside
 
@@ -66,8 +66,7 @@ def _fall(smoothing: float, disorder: float, enough: float) -> float:
 
 def smoothed_steps(model: NormModel, settings: Settings, start: Iterate) -> Path:
     """The iterates after `start`."""
-    limits, squares, system = model.constraints, model.squares, model.system
-    sweeps = sweeps_for(model.layout, system)
+    limits, squares, system, sweeps = model.constraints, model.squares, model.system, model.sweeps
     length, force = model.scales(start.x, start.fun)
     x, fun, mu, barrier = start.x, start.fun, FIRST_SMOOTHING * length, None
     if limits is not None:
