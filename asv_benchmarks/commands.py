@@ -1,0 +1,61 @@
+"""Run asv without questions, on this checkout."""
+
+from __future__ import annotations
+
+import json
+import platform
+import subprocess
+import sys
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).resolve().parent
+CONFIG = HERE / "asv.conf.json"
+OUTPUT = HERE.parent / ".asv"
+# asv keeps the results of an existing environment only if it is told their commit.
+THIS_ENVIRONMENT = ("--python=same", "--set-commit-hash=HEAD", "--show-stderr")
+
+
+def asv(command: str, *arguments: str, config: Path = CONFIG) -> int:
+    """The exit status of an asv command."""
+    line = [sys.executable, "-m", "asv", command, "--config", str(config), *arguments]
+    return subprocess.run(line, stdin=subprocess.DEVNULL, check=False).returncode
+
+
+def describe_machine() -> None:
+    """Accept asv's description of this machine, unless the user has given one."""
+    path = Path.home() / ".asv-machine.json"
+    known = set(json.loads(path.read_text())) - {"version"} if path.exists() else set()
+    if len(known) != 1 and platform.node() not in known:
+        line = [sys.executable, "-m", "asv", "machine", "--yes", "--config", str(CONFIG)]
+        subprocess.run(line, stdin=subprocess.DEVNULL, capture_output=True, check=True)
+
+
+def derived_config(name: str, **changes: Any) -> Path:
+    """A copy of the configuration with some changes, beside the results."""
+    config = json.loads(CONFIG.read_text())
+    for key in ("repo", "benchmark_dir", "env_dir", "results_dir", "html_dir"):
+        config[key] = str((HERE / config[key]).resolve())
+    OUTPUT.mkdir(exist_ok=True)
+    path = OUTPUT / f"{name}.conf.json"
+    path.write_text(json.dumps(config | changes, indent=4))
+    return path
+
+
+def run(arguments: list[str]) -> int:
+    """Measure the work tree, and build the report even if some benchmark failed."""
+    status = asv("run", *THIS_ENVIRONMENT, *arguments)
+    if failed := asv("publish"):
+        return status or failed
+    print(f"To see the report: {sys.executable} -m asv preview --config {CONFIG}")
+    return status
+
+
+def compare(base: str, head: str, arguments: list[str]) -> int:
+    """Build and measure two commits, with the same libraries as this environment has."""
+    installed = {package.name.replace("_", "-"): package for package in metadata.distributions()}
+    libraries = ("numpy", "scipy", "numba", "scikit-sparse")
+    pinned = {name: [installed[name].version] for name in libraries if name in installed}
+    config = derived_config("compare", matrix={"req": pinned})
+    return asv("continuous", "--show-stderr", "--split", *arguments, base, head, config=config)
