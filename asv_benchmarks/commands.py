@@ -13,8 +13,10 @@ from typing import Any
 HERE = Path(__file__).resolve().parent
 CONFIG = HERE / "asv.conf.json"
 OUTPUT = HERE.parent / ".asv"
+# Forking saves each measurement the imports, which take longer than most of the solves.
+COMMON = ("--show-stderr", f"--launch-method={'forkserver' if sys.platform == 'linux' else 'auto'}")
 # asv keeps the results of an existing environment only if it is told their commit.
-THIS_ENVIRONMENT = ("--python=same", "--set-commit-hash=HEAD", "--show-stderr")
+THIS_ENVIRONMENT = ("--python=same", "--set-commit-hash=HEAD", *COMMON)
 
 
 def asv(command: str, *arguments: str, config: Path = CONFIG) -> int:
@@ -58,4 +60,4 @@ def compare(base: str, head: str, arguments: list[str]) -> int:
     libraries = ("numpy", "scipy", "numba", "scikit-sparse")
     pinned = {name: [installed[name].version] for name in libraries if name in installed}
     config = derived_config("compare", matrix={"req": pinned})
-    return asv("continuous", "--show-stderr", "--split", *arguments, base, head, config=config)
+    return asv("continuous", *COMMON, "--split", *arguments, base, head, config=config)
