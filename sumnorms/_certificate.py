@@ -44,15 +44,32 @@ class Evidence:
 
     def gap(self, tol: float) -> float:
         """The relative gap of a single problem."""
-        return _judge(*map(float, self._figures()), tol)[1]
+        return self._judged(tol)[1]
+
+    def _judged(self, tol: float) -> tuple[int, float]:
+        figures = [*map(float, self._figures()), tol]
+        return _judge(*figures)
 
     def _figures(self) -> tuple[float, ...]:
-        return self.fun, self.shortfall, self.rounding, self.imbalance, self.violation, self.stationarity
+        return (
+            self.fun,
+            self.shortfall,
+            self.rounding,
+            self.imbalance,
+            self.violation,
+            self.stationarity,
+        )
 
 
 @register_jitable
 def _judge(
-    fun: float, shortfall: float, rounding: float, imbalance: float, violation: float, stationarity: float, tol: float
+    fun: float,
+    shortfall: float,
+    rounding: float,
+    imbalance: float,
+    violation: float,
+    stationarity: float,
+    tol: float,
 ) -> tuple[int, float]:
     """The status, or `UNPROVED`, and the gap. NaN anywhere proves nothing."""
     sound = abs(fun) < math.inf and violation <= tol
@@ -70,12 +87,14 @@ def _judge(
 def _judge_each(figures: Array, tol: float, codes: Indices, gaps: Array) -> None:
     for k in range(codes.size):
         fun, shortfall, rounding, imbalance, violation, stationarity = figures[:, k]
-        codes[k], gaps[k] = _judge(fun, shortfall, rounding, imbalance, violation, stationarity, tol)
+        codes[k], gaps[k] = _judge(
+            fun, shortfall, rounding, imbalance, violation, stationarity, tol
+        )
 
 
 def verdict(evidence: Evidence, tol: float) -> Status | None:
     """`OPTIMAL`, `STATIONARY`, or None if neither is proved."""
-    code = _judge(*map(float, evidence._figures()), tol)[0]
+    code = evidence._judged(tol)[0]
     return None if code == UNPROVED else Status(code)
 
 

@@ -63,6 +63,8 @@ class Result(OptimizeResult):
         multiplier of ``C @ x - d``.
     active : ndarray of bool
         Whether each term vanishes: an estimate, exact after a successful polish.
+    polished : bool
+        With ``polish=True``, whether the polished point was proved and kept.
     history : structured ndarray
         ``fun``, ``gap`` and ``seconds``, a row an iteration.
     """

@@ -82,7 +82,7 @@ class _BlasLimit:
     def acquire(self) -> None:
         with self.lock:
             self.holders += 1
-            # A scan takes milliseconds, so it is repeated only once CHOLMOD has brought its own BLAS.
+            # A scan takes milliseconds, so it is repeated only when CHOLMOD brings its BLAS.
             with_cholmod = "sksparse.cholmod" in sys.modules
             if with_cholmod != self.scanned_with_cholmod:
                 self.libraries = ThreadpoolController().lib_controllers

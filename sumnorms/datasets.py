@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
 from typing import Any
 
@@ -11,6 +12,7 @@ from scipy.optimize import Bounds
 
 from ._problems.multifacility import Multifacility
 from ._problems.sum_of_norms import SumOfNorms
+from ._types import Array
 
 __all__ = ["li_example", "rmfl", "steiner_tree", "zhou_example"]
 
@@ -21,7 +23,47 @@ def _require_counts(**counts: Any) -> None:
             raise ValueError(f"{name} must be a positive integer, not {count!r}")
 
 
-def rmfl(family: int, new: int, existing: int, *, dim: int = 2, rng: Any = None) -> Multifacility:
+def _rmfl_rows(rng: np.random.Generator, top: int, bottom: int, existing: int) -> Array:
+    weights = rng.random((bottom - top, existing))
+    weights *= 100
+    weights += 1
+    heavy = np.arange(top + top % 2, min(bottom, existing), 2)
+    weights[heavy - top, heavy] *= 1000
+    return weights
+
+
+def _rmfl_chunk(stream: np.random.PCG64, top: int, bottom: int, existing: int) -> Array:
+    rng = np.random.Generator(copy.deepcopy(stream).advance(top * existing))
+    return _rmfl_rows(rng, top, bottom, existing)
+
+
+def _lazy_rmfl_rows(rng: np.random.Generator, new: int, existing: int, rows: int) -> Any:
+    """Each chunk skips ahead in the stream, so the weights are those made in one piece."""
+    import dask
+    import dask.array as da
+
+    if not isinstance(rng.bit_generator, (np.random.PCG64, np.random.PCG64DXSM)):
+        raise ValueError(
+            "with chunks, rng must be a seed or a PCG64 generator, which can skip ahead"
+        )
+    stream, parts = copy.deepcopy(rng.bit_generator), []
+    for top in range(0, new, rows):
+        bottom = min(top + rows, new)
+        part = dask.delayed(_rmfl_chunk)(stream, top, bottom, existing)
+        parts.append(da.from_delayed(part, (bottom - top, existing), np.float64))
+    rng.bit_generator.advance(new * existing)
+    return da.concatenate(parts)
+
+
+def rmfl(
+    family: int,
+    new: int,
+    existing: int,
+    *,
+    dim: int = 2,
+    rng: Any = None,
+    chunks: int | None = None,
+) -> Multifacility:
     """A random multifacility problem of Li, "A Newton Acceleration of the Weiszfeld Algorithm".
 
     The points are uniform in the unit cube, and the weights uniform in [1, 101]. Every other
@@ -36,6 +78,9 @@ def rmfl(family: int, new: int, existing: int, *, dim: int = 2, rng: Any = None)
         The numbers of facilities.
     dim : int
     rng : int or numpy.random.Generator, optional
+    chunks : int, optional
+        Make the weights a Dask array with this many rows in a chunk, each generated where it is
+        used. The problem is the same as without it.
 
     Examples
     --------
@@ -47,11 +92,12 @@ def rmfl(family: int, new: int, existing: int, *, dim: int = 2, rng: Any = None)
         raise ValueError(f"family must be 1, 2, 3 or 4, not {family!r}")
     _require_counts(new=new, existing=existing, dim=dim)
     rng = np.random.default_rng(rng)
-    points, weights = rng.random((existing, dim)), rng.random((new, existing))
-    weights *= 100
-    weights += 1
-    heavy = np.arange(0, min(new, existing), 2)
-    weights[heavy, heavy] *= 1000
+    points = rng.random((existing, dim))
+    if chunks is None:
+        weights = _rmfl_rows(rng, 0, new, existing)
+    else:
+        _require_counts(chunks=chunks)
+        weights = _lazy_rmfl_rows(rng, new, existing, chunks)
     spread = 100 if family in (1, 4) else 1
     return Multifacility(points, weights, np.triu(spread * rng.random((new, new)) + 1, 1))
 

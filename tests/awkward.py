@@ -100,7 +100,9 @@ def draw(rng, *, constraints=True, other_p=True, squares=True):
     p = 2
     if other_p and rng.random() < (0.4 if other_p is True else other_p):
         p = rng.choice(EXPONENTS, terms if rng.random() < 0.4 else None)
-    bounds, rows = _limits(rng, integer, size) if constraints and rng.random() < 0.5 else (None, None)
+    bounds, rows = (
+        _limits(rng, integer, size) if constraints and rng.random() < 0.5 else (None, None)
+    )
 
     def in_units(length, load, shift):
         more = {"p": p}

@@ -26,7 +26,11 @@ def find_fronts(
     The rows of `fronts` receive the pointers, the pivots, and the parents (-1 for none).
     """
     pointers, pivots, parents = fronts[0], fronts[1], fronts[2]
-    seen, found, stack = np.full(top.size, -1), np.empty(top.size, np.intp), np.empty(top.size, np.intp)
+    seen, found, stack = (
+        np.full(top.size, -1),
+        np.empty(top.size, np.intp),
+        np.empty(top.size, np.intp),
+    )
     count = depth = pointers[0] = 0
     for j in range(top.size):
         size, below = 0, depth
@@ -35,7 +39,9 @@ def find_fronts(
             size += 1
         while below and rows[pointers[stack[below - 1]] + pivots[stack[below - 1]]] == j:
             below -= 1
-            for k in range(pointers[stack[below]] + pivots[stack[below]], pointers[stack[below] + 1]):
+            for k in range(
+                pointers[stack[below]] + pivots[stack[below]], pointers[stack[below] + 1]
+            ):
                 if seen[rows[k]] != j:
                     seen[rows[k]], found[size] = j, rows[k]
                     size += 1
@@ -61,7 +67,12 @@ def find_fronts(
                 rows[at] = rows[at - 1]
                 at -= 1
             rows[at] = found[k]
-        count, pointers[front + 1], pivots[front], parents[front] = front + 1, start + size, kept + 1, -1
+        count, pointers[front + 1], pivots[front], parents[front] = (
+            front + 1,
+            start + size,
+            kept + 1,
+            -1,
+        )
         for k in range(below, children):
             parents[stack[k]] = front
         if size > 1:
@@ -72,7 +83,13 @@ def find_fronts(
 
 @kernel
 def place_fronts(
-    indptr: Indices, indices: Indices, top: Mask, rows: Indices, fronts: Indices, places: Indices, local: Indices
+    indptr: Indices,
+    indices: Indices,
+    top: Mask,
+    rows: Indices,
+    fronts: Indices,
+    places: Indices,
+    local: Indices,
 ) -> tuple[Indices, Indices]:
     """Fill `places` with each entry's row in its front, and `local` with each waiting row's in its
     parent's. Return the rows and columns of what the roots add to the Schur complement."""
@@ -149,7 +166,10 @@ def eliminate(
                 l0, l1, l2, l3 = panels[p0 + c], panels[p1 + c], panels[p2 + c], panels[p3 + c]
                 for r in range(c, m):
                     front[base + r] -= (
-                        l0 * panels[p0 + r] + l1 * panels[p1 + r] + l2 * panels[p2 + r] + l3 * panels[p3 + r]
+                        l0 * panels[p0 + r]
+                        + l1 * panels[p1 + r]
+                        + l2 * panels[p2 + r]
+                        + l3 * panels[p3 + r]
                     )
                 k += four
             while k < done:
@@ -196,13 +216,19 @@ def stack_height(fronts: Indices) -> int:
 
 
 @vectorised
-def substitute(rows: Indices, fronts: Indices, panels: Array, x: Array, work: Array, forward: bool) -> None:
+def substitute(
+    rows: Indices, fronts: Indices, panels: Array, x: Array, work: Array, forward: bool
+) -> None:
     """Solve in place with the bottom's columns of L, or backwards with their transposes."""
     pointers, pivots, one = fronts[0], fronts[1], np.uintp(1)
     panel = np.uintp(0 if forward else panels.size)
     for turn in range(pointers.size - 1):
         f = turn if forward else pointers.size - 2 - turn
-        first, m, count = np.uintp(pointers[f]), np.uintp(pointers[f + 1] - pointers[f]), np.uintp(pivots[f])
+        first, m, count = (
+            np.uintp(pointers[f]),
+            np.uintp(pointers[f + 1] - pointers[f]),
+            np.uintp(pivots[f]),
+        )
         for r in range(m):
             work[r] = x[np.uintp(rows[first + r])]
         if forward:

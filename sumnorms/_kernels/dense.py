@@ -31,7 +31,9 @@ def factor_blocks(lower: Array, factors: Array) -> bool:
 
 
 @vectorised
-def block_gradients(lower: Array, factors: Array, rhs: Array, x: Array, work: Array, rtol: float, most: int) -> bool:
+def block_gradients(
+    lower: Array, factors: Array, rhs: Array, x: Array, work: Array, rtol: float, most: int
+) -> bool:
     """Fill `x`; false as soon as `most` steps look too few to shrink the residual by `rtol`.
 
     The residual is measured in the norm of the inverse blocks. `work` has four rows.
@@ -64,7 +66,10 @@ def block_gradients(lower: Array, factors: Array, rhs: Array, x: Array, work: Ar
         # Two columns at a time, each as a row and as a column of the symmetric matrix.
         for c in range(np.uintp(0), n - one, np.uintp(2)):
             near, far, e = work[2, c], work[2, c + one], c + one
-            left, right = lower[c, c] * near + lower[c, e] * far, lower[c, e] * near + lower[e, e] * far
+            left, right = (
+                lower[c, c] * near + lower[c, e] * far,
+                lower[c, e] * near + lower[e, e] * far,
+            )
             for r in range(e + one, n):
                 left += lower[c, r] * work[2, r]
                 right += lower[e, r] * work[2, r]

@@ -8,7 +8,7 @@ and the loop over terms is vectorised. For an array it is an ordinary variable.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -21,6 +21,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Each unrolled dimension is compiled on its own, and past this one the registers run out.
 LARGEST_UNROLLED = 4
+
+_intrinsic: Any = intrinsic
 
 
 def _compile(function: Function, **flags: Any) -> Function:
@@ -45,8 +47,7 @@ def vectorised(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper that is pasted into the kernels that call it. Keep it in their file: Numba's cache
     does not notice changes to other files."""
-    compiled: Function = numba.njit(inline="always")(function)
-    return compiled
+    return cast(Function, numba.njit(inline="always")(function))
 
 
 def dimension(d: int) -> Dims:
@@ -54,7 +55,7 @@ def dimension(d: int) -> Dims:
     return (0,) * d if d <= LARGEST_UNROLLED else np.empty(d, np.int8)
 
 
-@intrinsic
+@_intrinsic
 def _stack(context: Any, dims: Any, power: Any) -> Any:
     if not isinstance(power, types.IntegerLiteral):
         return None
@@ -66,7 +67,7 @@ def _stack(context: Any, dims: Any, power: Any) -> Any:
     return types.CPointer(types.float64)(dims, power), generate
 
 
-@intrinsic
+@_intrinsic
 def _bits_of(context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.int64))

@@ -1,10 +1,10 @@
 """Interior-point steps for Euclidean terms, with the scaling of Nesterov and Todd.
 
-A term is the pair s = (t, r), z = (1, -u) in the second-order cone, with ``det (t, r) = t² - ‖r‖²``.
+A term is a pair s = (t, r), z = (1, -u) in the second-order cone, with ``det (t, r) = t² - ‖r‖²``.
 The scaling ``W = η [[v₀, vᵀ], [v, I + v vᵀ / (1 + v₀)]]`` has ``W z = W⁻¹ s = λ``. Newton's
-equation ``ds + W² dz = ξ`` then gives ``du = (I - κ v vᵀ)(dr - ξ₁) / η²``, with κ = 2 / (1 + 2‖v‖²).
+equation ``ds + W² dz = ξ`` then gives ``du = (I - κ v vᵀ)(dr - ξ₁) / η²``, κ = 2 / (1 + 2‖v‖²).
 
-`which` lists the terms. ``state[k]`` holds the numbers below for term ``which[k]``; the other arrays
+`which` lists the terms. ``state[k]`` holds the numbers below for term ``which[k]``; other arrays
 have one entry a residual row. Forces are y = w u.
 """
 

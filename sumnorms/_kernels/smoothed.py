@@ -125,7 +125,9 @@ def advance_table(
 
 
 @vectorised
-def merit_table(dims: Dims, weights: Array, points: Array, x: Array, mu: float) -> tuple[float, float]:
+def merit_table(
+    dims: Dims, weights: Array, points: Array, x: Array, mu: float
+) -> tuple[float, float]:
     """Σ w ω and Σ w ‖r‖ over a table of weights."""
     d = len(dims)
     merit = fun = 0.0
@@ -141,7 +143,7 @@ def merit_table(dims: Dims, weights: Array, points: Array, x: Array, mu: float) 
 
 @vectorised
 def scale_edges(dims: Dims, weights: Array, r: Array, u: Array, mu: float, scales: Array) -> Sums:
-    """The part of ``linearise`` that vectorises: fills the rows of `scales` with w / ω and c / ω."""
+    """The part of ``linearise`` that vectorises: fills `scales` with rows w / ω and c / ω."""
     d = len(dims)
     merit = isotropic = disorder = 0.0
     for e in range(weights.size):
@@ -150,7 +152,9 @@ def scale_edges(dims: Dims, weights: Array, r: Array, u: Array, mu: float, scale
             rr, uu = rr + r[np.uintp(e * d + a)] ** 2, uu + u[np.uintp(e * d + a)] ** 2
         omega, inverse, clipped = _scales(rr, uu, mu)
         for a in range(d):
-            apart += (omega * omega * clipped * u[np.uintp(e * d + a)] - r[np.uintp(e * d + a)]) ** 2
+            apart += (
+                omega * omega * clipped * u[np.uintp(e * d + a)] - r[np.uintp(e * d + a)]
+            ) ** 2
         stiffness = weights[e] * inverse
         merit, isotropic = merit + weights[e] * omega, isotropic + stiffness
         disorder += stiffness * apart
@@ -218,7 +222,9 @@ def scatter_edges(
 
 
 @vectorised
-def advance_edges(dims: Dims, weights: Array, r: Array, step: Array, u: Array, mu: float, fall: float) -> Advance:
+def advance_edges(
+    dims: Dims, weights: Array, r: Array, step: Array, u: Array, mu: float, fall: float
+) -> Advance:
     """For blocks that all have ``len(dims)`` rows; `step` is ``A @ dx``."""
     d = len(dims)
     here, move, old = vector(dims), vector(dims), vector(dims)
@@ -245,9 +251,17 @@ def advance_edges(dims: Dims, weights: Array, r: Array, step: Array, u: Array, m
 
 @vectorised
 def linearise_blocks(
-    starts: Indices, weights: Array, r: Array, u: Array, mu: float, diagonal: Array, left: Array, force: Array, drift: Array
+    starts: Indices,
+    weights: Array,
+    r: Array,
+    u: Array,
+    mu: float,
+    diagonal: Array,
+    left: Array,
+    force: Array,
+    drift: Array,
 ) -> Sums:
-    """Any blocks: H = diag(diagonal) - sym(left forceᵀ). `force` and `drift` still lack their Aᵀ."""
+    """Any blocks: H = diag(diagonal) - sym(left forceᵀ). `force` and `drift` lack their Aᵀ."""
     merit = isotropic = disorder = 0.0
     for i in range(weights.size):
         rows = range(np.uintp(starts[i]), np.uintp(starts[i + 1]))
@@ -265,7 +279,9 @@ def linearise_blocks(
 
 
 @vectorised
-def advance_blocks(starts: Indices, weights: Array, r: Array, step: Array, u: Array, mu: float, fall: float) -> Advance:
+def advance_blocks(
+    starts: Indices, weights: Array, r: Array, step: Array, u: Array, mu: float, fall: float
+) -> Advance:
     """The partner of `linearise_blocks`; `step` is ``A @ dx``."""
     merit = fun = pairing = slope = 0.0
     largest, floor = 0, (mu * (1 - fall)) ** 2
@@ -273,7 +289,12 @@ def advance_blocks(starts: Indices, weights: Array, r: Array, step: Array, u: Ar
         rows = range(np.uintp(starts[i]), np.uintp(starts[i + 1]))
         rr = uu = rs = us = after = along = ahead = size = 0.0
         for k in rows:
-            rr, uu, rs, us = rr + r[k] ** 2, uu + u[k] ** 2, rs + r[k] * step[k], us + u[k] * step[k]
+            rr, uu, rs, us = (
+                rr + r[k] ** 2,
+                uu + u[k] ** 2,
+                rs + r[k] * step[k],
+                us + u[k] * step[k],
+            )
         on_r, on_s, on_u = _new_dual(rr, uu, rs, us, mu, fall)
         w = weights[i]
         for k in rows:

@@ -10,7 +10,7 @@ from .jit import vector, vectorised
 
 @vectorised
 def survey(weights: Array, sizes: Array, sums: Array) -> tuple[int, float]:
-    """Fill `sums` with the row sums; return the number of terms and ``Σ weights[i, j] sizes[j]``."""
+    """Fill `sums` with the row sums; return the term count and ``Σ weights[i, j] sizes[j]``."""
     count, moment = 0, 0.0
     for i in range(weights.shape[0]):
         total = 0.0

@@ -83,7 +83,7 @@ class CarefulSystem(NormalSystem):
         self.uppers = []
         for share in (EPS, np.sqrt(EPS)):
             floor = share * np.abs(root).max(initial=np.finfo(float).tiny) * np.eye(root.shape[1])
-            root = np.linalg.qr(np.vstack([root, floor]), mode="r")
+            root = np.asarray(np.linalg.qr(np.vstack([root, floor]), mode="r"))
             self.uppers.append(np.asfortranarray(root))
 
     def _solve(self, upper: Array, rhs: Array) -> Array:

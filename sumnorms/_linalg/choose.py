@@ -62,7 +62,12 @@ def _fastest_direct(operators: Sequence[BlockOperator]) -> DirectSystem:
         if promising and fits(PATTERN_BYTES * entries):
             layout = Layout(operators, dense=False)
             if layout.count < full:
-                return _sparse(operators, "cholmod" if cholmod.library() else "superlu", layout, size > TUNED_SPARSE)
+                return _sparse(
+                    operators,
+                    "cholmod" if cholmod.library() else "superlu",
+                    layout,
+                    size > TUNED_SPARSE,
+                )
     return _dense(operators, size > TUNED_DENSE and operators[0].d > 0)
 
 
@@ -89,7 +94,9 @@ def _pattern(operators: Sequence[BlockOperator], name: str) -> Layout:
     return Layout(operators, dense=False)
 
 
-def _sparse(operators: Sequence[BlockOperator], name: str, layout: Layout, tuned: bool = False) -> DirectSystem:
+def _sparse(
+    operators: Sequence[BlockOperator], name: str, layout: Layout, tuned: bool = False
+) -> DirectSystem:
     """The fill is counted only if a full triangle would not fit."""
     if fits(FACTOR_BYTES[name] * layout.size * (layout.size + 1) / 2):
         return DirectSystem(operators, name, layout, tuned)

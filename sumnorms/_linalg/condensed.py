@@ -30,7 +30,9 @@ class Condensed:
         rank = np.empty(size, np.intp)
         rank[self.order] = np.arange(size)
         rows, columns = rank[indices], np.repeat(rank, np.diff(indptr))
-        self.indptr, indices, slots = compress(np.maximum(rows, columns), np.minimum(rows, columns), size)
+        self.indptr, indices, slots = compress(
+            np.maximum(rows, columns), np.minimum(rows, columns), size
+        )
         self.source = np.empty_like(slots)
         self.source[slots] = np.arange(slots.size)
         self.fronts: Indices | None = None
@@ -49,16 +51,24 @@ class Condensed:
     def _plan(self, indices: Indices, top: np.ndarray, panel_size: int) -> None:
         assert self.fronts is not None
         self.places, self.local = np.empty(indices.size, np.intp), np.empty(self.rows.size, np.intp)
-        added = condense.place_fronts(self.indptr, indices, top, self.rows, self.fronts, self.places, self.local)
+        added = condense.place_fronts(
+            self.indptr, indices, top, self.rows, self.fronts, self.places, self.local
+        )
         self.upper, rank = np.flatnonzero(top), np.cumsum(top) - 1
         columns = np.repeat(np.arange(top.size), np.diff(self.indptr))
         self.own = np.flatnonzero(top[columns])
-        rows, columns = (rank[np.concatenate([a[self.own], b])] for a, b in zip((indices, columns), added, strict=True))
+        rows, columns = (
+            rank[np.concatenate([a[self.own], b])]
+            for a, b in zip((indices, columns), added, strict=True)
+        )
         indptr, indices, slots = compress(rows, columns, self.upper.size)
         self.own_slots, self.slots = slots[: self.own.size], slots[self.own.size :]
         self.top = Cholmod(indptr, indices, "natural", "supernodal")
         self.schur, self.panels = np.empty(indices.size), np.empty(panel_size)
-        self.front, self.stack = np.empty(LARGEST_FRONT**2), np.empty(condense.stack_height(self.fronts))
+        self.front, self.stack = (
+            np.empty(LARGEST_FRONT**2),
+            np.empty(condense.stack_height(self.fronts)),
+        )
 
     def factor(self, values: Array) -> bool:
         """See `Backend`."""

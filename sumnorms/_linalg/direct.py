@@ -1,4 +1,4 @@
-"""Normal equations that are assembled and factored: the pattern is found once, the values each time.
+"""Normal equations that are assembled and factored: the pattern once, the values each time.
 
 Rounding can make a semidefinite matrix indefinite, so the diagonal is lifted until it factors.
 Rows and blocks that would fill a sparse matrix stay outside it, as a low-rank border that the
@@ -16,7 +16,7 @@ from scipy.linalg import blas
 from .._kernels.symmetric import compress, lift_diagonal, symmetric_multiply
 from .._types import Array, Indices
 from .backends import Backend, Dense, SuperLU
-from .border import Border
+from .border import Border, Solve
 from .cholmod import Cholmod
 from .condensed import Condensed
 from .krylov import conjugate_gradients
@@ -60,7 +60,9 @@ class Layout:
 class DirectSystem(NormalSystem):
     """``name`` is "dense", "cholmod" or "superlu". If `tuned`, CHOLMOD gets only the dense top."""
 
-    def __init__(self, operators: Sequence[BlockOperator], name: str, layout: Layout, tuned: bool = False) -> None:
+    def __init__(
+        self, operators: Sequence[BlockOperator], name: str, layout: Layout, tuned: bool = False
+    ) -> None:
         super().__init__(operators)
         self.name, self.layout = name, layout
         self.backend: Backend
@@ -75,6 +77,7 @@ class DirectSystem(NormalSystem):
         self.values = np.empty(layout.count)
         self.lift = LEAST_LIFT
         self.border: Border | None = None
+        self._inverse: Solve = self.backend.solve
 
     def begin(self) -> tuple[Array, Indices]:
         """Zeroed values, and the first operator's slots, for a fused kernel to add to."""
@@ -106,7 +109,7 @@ class DirectSystem(NormalSystem):
             self._factor(*self.border.pin(self.backend.solve, self.values[self.layout.diagonal]))
             self._inverse = self.border.inverse(self.backend.solve)
 
-    def _factor(self, pins: Indices | None = None, springs: Array | None = None) -> None:
+    def _factor(self, pins: Indices | None = None, springs: Array | float = 0.0) -> None:
         slots = self.layout.diagonal
         diagonal = self.values[slots]
         while True:

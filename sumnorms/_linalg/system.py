@@ -22,8 +22,6 @@ class Direction(NamedTuple):
     """``A @ dx``."""
     forces: list[Array]
     """``force + H @ A @ dx``: the new dual point."""
-    error: float = np.nan
-    """The largest entry of their net force, if a target was set."""
 
 
 class NormalSystem(ABC):
@@ -73,7 +71,7 @@ class NormalSystem(ABC):
             net, previous = self._net(forces), error
             error = float(np.abs(net).max())
             if error < previous or not best.steps:
-                best = Direction(dx, steps, list(forces), error)
+                best = Direction(dx, steps, list(forces))
             if not target < error < previous / 2:
                 break
         return best

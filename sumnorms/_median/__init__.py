@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._models.radial.cloud import is_dask
+from .._lazy import is_dask
 from .._problems.weber import point_array, weight_array
 from .._result import Result
 from .batch import Batch

@@ -13,8 +13,9 @@ import numpy as np
 from .._certificate import UNPROVED, Evidence, verdicts
 from .._checks import finite_array, reject
 from .._kernels import medians
+from .._lazy import is_dask
 from .._method_table import choose
-from .._models.radial.cloud import NoValidPoint, is_dask
+from .._models.radial.cloud import NoValidPoint
 from .._models.radial.search import POLISH
 from .._result import HISTORY, Result, Status
 from .._solve import check_arguments, solve

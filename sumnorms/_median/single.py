@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._models.radial.cloud import Chunk, Cloud, is_dask, survey, without_nan
+from .._lazy import is_dask
+from .._models.radial.cloud import Chunk, Cloud, survey, without_nan
 from .._models.radial.model import RadialModel
 from .._problems.weber import Weber
 from .._protocol import DASK, Model, Problem, Settings

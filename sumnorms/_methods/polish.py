@@ -47,6 +47,8 @@ def polisher(model: Model, settings: Settings) -> Polisher:
         )
     if not model.layout.euclidean:
         raise ValueError("polish=True needs a Euclidean sum of norms, but some p is not 2")
+    if model.layout.remote:
+        raise ValueError("polish=True does not take Dask arrays; call .compute() on them first")
     return partial(_candidates, model)
 
 
@@ -54,11 +56,7 @@ def _candidates(model: NormModel, final: Iterate) -> Iterator[tuple[Iterate, dic
     """The polished point with its own dual point, and then with the method's."""
     table, polished = model.given.terms, None
     with suppress(np.linalg.LinAlgError):
-        if (
-            isinstance(table, Table)
-            and isinstance(table.weights, np.ndarray)
-            and Screen.pays(table)
-        ):
+        if isinstance(table, Table) and Screen.pays(table):
             polished = _polish_table(model, table, final)
     with suppress(np.linalg.LinAlgError, MemoryError):
         polished = polished or _polish_listed(model, final)
@@ -67,7 +65,7 @@ def _candidates(model: NormModel, final: Iterate) -> Iterator[tuple[Iterate, dic
     # This puts back the terms of weight 0, which the model leaves out.
     user, frame = model.to_user(polished.x).ravel(), model.frame
     near = 4 * EPS * float(np.abs(user).max())
-    active = frame.restore(user, np.zeros(model.layout.rows), polished.active, near)[1]
+    active = frame.restore(user, model.layout.no_dual(), polished.active, near)[1]
     for dual in filter(None, [polished.dual, final.dual]):
         yield Iterate(polished.x, final.fun, 0.0, dual), {"active": active}
 

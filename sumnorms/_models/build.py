@@ -68,6 +68,29 @@ def location_model(
     return _model(_no_terms(graph.size) if empty else terms, None, constraints, frame, settings)
 
 
+def lazy_location_model(
+    points: Any,
+    corners: Array,
+    weights: Any,
+    links: Terms,
+    bounds: Bounds | None,
+    constraints: Sequence[LinearConstraint],
+    settings: Settings,
+) -> NormModel:
+    """The model of a `Multifacility` with Dask arrays, whose points lie between the `corners`."""
+    from .._structures.remote import RemoteTable  # it imports Dask
+
+    length = power_of_four(np.abs(corners).max() or _reach(bounds, constraints))
+    table = RemoteTable(weights, points, corners, length, links)
+    graph = table.operator
+
+    def restore(x: Array, y: Array, active: Mask, near: float) -> tuple[Array, Mask]:
+        return table.export(y, active)
+
+    frame = Frame((graph.count, graph.d), np.full(graph.size, length), length, 1.0, bounds, restore)
+    return _model(table, None, constraints, frame, settings)
+
+
 def matrix_model(
     A: Any,
     b: Array,

@@ -167,7 +167,9 @@ class NormModel(Model):
         length = length or 1.0
         if self.squares:
             operator = self.squares.operator
-            stretch = np.abs(self.squares.misfit(x)) + np.abs(operator.apply(np.full(x.size, length)))
+            stretch = np.abs(self.squares.misfit(x)) + np.abs(
+                operator.apply(np.full(x.size, length))
+            )
             force += float(operator.gross(stretch).mean())
         return length, force or 1.0
 

@@ -51,11 +51,11 @@ class Audit(NamedTuple):
     squares: Array
     rows: Array
     on_bounds: Array
-    """The multiplier of each variable's lower bound if positive, and of its upper one if negative."""
+    """The multiplier of each variable's lower bound if positive, or upper one if negative."""
 
 
 class Auditor:
-    """Measures on `given`. `working` is the same problem in ``x - origin``, and only gives scales."""
+    """Measures on `given`. `working`, the problem in ``x - origin``, only gives scales."""
 
     def __init__(self, given: Parts, working: Parts, origin: Array) -> None:
         self.given, self.working, self.origin = given, working, origin
@@ -117,7 +117,9 @@ class Auditor:
     @cached_property
     def _most_rounding(self) -> tuple[float, float]:
         slope = ROUNDINGS * float(self.given.terms.forces.sum())
-        return ROUNDINGS * self.given.terms.moment + slope * (np.abs(self.origin).max() + self._grain), slope
+        return ROUNDINGS * self.given.terms.moment + slope * (
+            np.abs(self.origin).max() + self._grain
+        ), slope
 
     @cached_property
     def _grain(self) -> float:
@@ -195,6 +197,7 @@ class Auditor:
         costs, on_bounds = self.charge(x - self.origin, fun, net, forces), np.zeros(x.size)
         if limits is not None:
             distance = np.where(net > 0, x - limits.lower, limits.upper - x)
+            distance[net == 0] = 0.0
             # Within reach, a bound's multiplier costs no more than the charge, and leaves no doubt.
             taken = distance * np.abs(net) <= np.maximum(costs, EPS * fun / x.size)
             taken |= distance <= np.abs(x - self.origin).max() + self.extent
@@ -216,5 +219,15 @@ class Auditor:
                 self._rounding(x),
             )
         return Audit(
-            fun, shortfall, complementarity, rounding, imbalance, violation, active, shrink, v, z, on_bounds
+            fun,
+            shortfall,
+            complementarity,
+            rounding,
+            imbalance,
+            violation,
+            active,
+            shrink,
+            v,
+            z,
+            on_bounds,
         )

@@ -13,14 +13,14 @@ from scipy.optimize import Bounds, LinearConstraint
 
 from .._checks import finite_array, finite_matrix, read_only, shaped_like
 from .._kernels.graph import SAME_LINK, list_links
-from .._kernels.jit import dimension
-from .._kernels.smoothed import merit_table
-from .._models.build import location_model
-from .._protocol import CONSTRAINTS, OTHER_P, Model, Problem, Settings
+from .._lazy import is_dask
+from .._models.build import lazy_location_model, location_model
+from .._models.norms import NormModel
+from .._protocol import CONSTRAINTS, DASK, OTHER_P, Model, Problem, Settings
 from .._structures.graph import Graph
 from .._structures.table import TILE, list_terms
 from .._structures.terms import Terms
-from .._types import Array, Indices, Sparse
+from .._types import Array, Indices, Mask, Sparse
 from .limits import any_limit, check_bounds, check_constraints
 from .sum_of_norms import SumOfNorms, check_p
 
@@ -71,6 +71,7 @@ class Multifacility(Problem):
     points : array_like, shape (existing, d)
     weights : array_like or sparse matrix, shape (new, existing)
         Nonnegative. A C-contiguous float64 array is not copied, so do not change it afterwards.
+        It and `points` may be Dask arrays; ``dual`` and ``active`` then come back lazy.
     links : array_like or sparse matrix, shape (new, new), optional
         Nonnegative. A pair may be given in either triangle, or equally in both, and counts once.
     p : float or array_like
@@ -102,12 +103,20 @@ class Multifacility(Problem):
         bounds: Bounds | None = None,
         constraints: LinearConstraint | Sequence[LinearConstraint] = (),
     ) -> None:
-        self.points = finite_array(points, "points").copy()
+        self.points: Any
+        self.weights: Any
+        self._lazy = is_dask(weights) or (is_dask(points) and not sp.issparse(weights))
+        if self._lazy:
+            from .lazy_table import as_lazy
+
+            self.points, self.weights = as_lazy(points, weights)
+        else:
+            self.points = finite_array(points, "points").copy()
+            self.weights = finite_matrix(weights, "weights", nonnegative=True, keep_order=True)
         if self.points.ndim != 2 or not self.points.shape[1]:
             raise ValueError(
                 f"points must have shape (existing, d), but has shape {self.points.shape}"
             )
-        self.weights: Any = finite_matrix(weights, "weights", nonnegative=True, keep_order=True)
         new, existing = self.weights.shape
         if existing != len(self.points):
             raise ValueError(
@@ -118,27 +127,37 @@ class Multifacility(Problem):
             raise ValueError(f"weights has shape {self.weights.shape}, so the problem has no terms")
         self._shape = (new, self.points.shape[1])
         self._links = _list_links(links, new)
+        if self._lazy and np.any(np.asarray(p) != 2):
+            raise ValueError("p must be 2 when points or weights are Dask arrays")
         self.p = check_p(p, self._count() if np.ndim(p) else 0)
         self.bounds = check_bounds(bounds, self._shape)
         self.constraints = check_constraints(constraints, new * self._shape[1])
+        self._tied = self._survey()
         self._warn_of_loose_facilities()
 
     def _count(self) -> int:
         anchors = self.weights.nnz if sp.issparse(self.weights) else np.count_nonzero(self.weights)
         return int(anchors) + self._links[2].size
 
-    def _warn_of_loose_facilities(self) -> None:
+    def _survey(self) -> Mask:
+        """Which facilities have a weight. Dask arrays are validated in the same pass."""
+        if self._lazy:
+            from .lazy_table import check_lazy
+
+            self._corners, tied = check_lazy(self.points, self.weights)
+            return tied
         if sp.issparse(self.weights):
-            tied = np.diff(self.weights.indptr) > 0
-        else:
-            tied = self.weights[:, 0] > 0
-            tied = tied if tied.all() else self.weights.max(axis=1) > 0
-        if tied.all():
+            return np.diff(self.weights.indptr) > 0
+        tied = self.weights[:, 0] > 0
+        return tied if tied.all() else self.weights.max(axis=1) > 0
+
+    def _warn_of_loose_facilities(self) -> None:
+        if self._tied.all():
             return
         from scipy.sparse.csgraph import connected_components  # slow to import, and rarely needed
 
         count, labels = connected_components(self.links, directed=False)
-        loose = np.flatnonzero(np.bincount(labels, tied, count)[labels] == 0)
+        loose = np.flatnonzero(np.bincount(labels, self._tied, count)[labels] == 0)
         if loose.size:
             names = ", ".join(map(str, loose[:MOST_NAMED]))
             names += f" and {loose.size - MOST_NAMED} more" if loose.size > MOST_NAMED else ""
@@ -166,22 +185,13 @@ class Multifacility(Problem):
 
     def objective(self, x: ArrayLike) -> float:
         """The value at `x`, whether or not it is feasible."""
-        flat, links = shaped_like(x, "x", self._shape).flatten(), self._link_terms()
-        if (
-            isinstance(self.weights, np.ndarray)
-            and self.weights.size > TILE
-            and np.all(self.p == 2)
-        ):
-            # Too large to list. A power of two keeps the squares in range, exactly.
-            length = np.ldexp(0.5, np.frexp(max(abs(flat).max(), abs(self.points).max()))[1])
-            table = (
-                dimension(self._shape[1]),
-                read_only(self.weights),
-                self.points.ravel() / length,
-            )
-            anchors = float(length) * merit_table(*table, flat / length, 0.0)[1]
-            return anchors + Terms(links.operator, links.b, links.weights).objective(flat)
-        return list_terms(self.weights, self.points, links).objective(flat)
+        flat = shaped_like(x, "x", self._shape).flatten()
+        if self._lazy or (isinstance(self.weights, np.ndarray) and self.weights.size > TILE):
+            # Too large to list: the model reads the table where it lies.
+            model = self._model("norms", Settings())
+            assert isinstance(model, NormModel)
+            return model.given.terms.objective(flat / model.frame.scale) * model.unit
+        return list_terms(self.weights, self.points, self._link_terms()).objective(flat)
 
     def to_sum_of_norms(self) -> SumOfNorms:
         """The same problem in ``x.ravel()``, with A in CSR form.
@@ -189,9 +199,11 @@ class Multifacility(Problem):
         The terms are the nonzero weights row by row, ``x[i] - points[j]``, and then the nonzero
         links of the upper triangle row by row, ``x[i] - x[k]``. A result's ``dual`` and ``active``
         follow this order. Within a row of a CSR matrix with unsorted indices, it is the stored
-        order, that of ``weights.data``.
+        order, that of ``weights.data``. Dask arrays are computed.
         """
-        terms, limits = list_terms(self.weights, self.points, self._link_terms()), self.bounds
+        weights = np.asarray(self.weights, np.float64) if self._lazy else self.weights
+        terms = list_terms(weights, np.asarray(self.points, np.float64), self._link_terms())
+        limits = self.bounds
         if not terms.weights.size:
             raise ValueError("all weights and links are zero, so there are no terms to list")
         return SumOfNorms(
@@ -208,10 +220,22 @@ class Multifacility(Problem):
         features = {
             CONSTRAINTS: any_limit(self.bounds, self.constraints),
             OTHER_P: self._shape[1] > 1 and np.any(self.p != 2),
+            DASK: self._lazy,
         }
-        return {"norms": frozenset(name for name, present in features.items() if present)}
+        needs = frozenset(name for name, present in features.items() if present)
+        if self._shape[0] == 1 and self._tied[0] and not needs:
+            return {"norms": needs, "weber": needs, "heron": needs}
+        return {"norms": needs}
 
     def _model(self, form: str, settings: Settings) -> Model:
-        return location_model(
-            self.points, self.weights, self._link_terms(), self.bounds, self.constraints, settings
-        )
+        if form != "norms":
+            from .weber import single_facility_model  # it imports this module
+
+            weights = self.weights.toarray() if sp.issparse(self.weights) else self.weights
+            return single_facility_model(self.points, weights, form, settings)
+        rest = (self._link_terms(), self.bounds, self.constraints, settings)
+        if not self._lazy:
+            return location_model(self.points, self.weights, *rest)
+        if not self._tied.any():
+            return location_model(self._corners, np.zeros((self._shape[0], 2)), *rest)
+        return lazy_location_model(self.points, self._corners, self.weights, *rest)

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import real_array, shaped_like
+from .._lazy import is_dask
 from .._models.norms import NormModel
 from .._models.one_row import OneRow
-from .._models.radial.cloud import Cloud, is_dask, survey
+from .._models.radial.cloud import Cloud, survey
 from .._models.radial.model import RadialModel
 from .._models.radial.sums import times_two_to
 from .._protocol import DASK, Model, Problem, Settings

@@ -68,7 +68,9 @@ class Graph(BlockOperator):
         return matrix
 
     def entry_count(self) -> float:
-        return self.node_entries + (self.head.size - np.count_nonzero(self.anchors)) * self.d**2
+        return (
+            self.node_entries + (self.head.size - int(np.count_nonzero(self.anchors))) * self.d**2
+        )
 
     def assembly(self, dense: bool) -> Assembly:
         def add(blocks: Blocks, values: Array, slots: Indices) -> None:

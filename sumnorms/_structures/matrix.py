@@ -30,13 +30,13 @@ class SparseMatrix(BlockOperator):
 
     @classmethod
     def of(cls, matrix: Array | Sparse, starts: Indices | None = None) -> SparseMatrix:
-        """From a dense or canonical sparse matrix, whose values are copied. By default a row a block."""
+        """A copy of a dense or canonical sparse matrix. By default each row is a block."""
         matrix = matrix.tocsr() if sp.issparse(matrix) else sp.csr_array(matrix)  # type: ignore[union-attr]
         starts = np.arange(matrix.shape[0] + 1) if starts is None else starts
         return cls(matrix.indptr, matrix.indices, matrix.data.copy(), matrix.shape[1], starts)
 
     def fastest(self) -> SparseMatrix | DenseMatrix:
-        """This matrix, dense if that is faster. A few dense rows can stay outside a sparse factor."""
+        """This matrix, dense if that is faster. A few dense rows can go in a border."""
         rows = self.indptr.size - 1
         if rows > MOST_WIDE and self.data.size > DENSE_SHARE * rows * self.size:
             return DenseMatrix(self.tocsr().toarray(), self.starts)

@@ -42,6 +42,12 @@ class Advanced(NamedTuple):
     largest: float
     """The largest ``‖u⁺‖²``."""
 
+    @classmethod
+    def total(cls, parts: Sequence[smoothed.Advance]) -> Advanced:
+        """For several groups of terms together."""
+        merit, fun, pairing, slope, largest = zip(*parts, strict=True)
+        return cls(sum(merit), sum(fun), sum(pairing), sum(slope), max(largest))
+
 
 class Sweeps(ABC):
     """See `_kernels.smoothed`."""
@@ -123,7 +129,9 @@ class EdgeSweeps(_ListedSweeps):
             r -= self.terms.b
         sums = smoothed.scale_edges(self.graph.dims, self.terms.weights, r, self.u, mu, self.scales)
         links = slots[self.graph.node_entries :]
-        smoothed.scatter_edges(*self.edges, r, self.u, mu, self.scales, nodes.ravel(), values, links)
+        smoothed.scatter_edges(
+            *self.edges, r, self.u, mu, self.scales, nodes.ravel(), values, links
+        )
         add_nodes(nodes, values, slots)
         self.system.finish(others)
         totals = map(sum, zip(sums, *begun, strict=True))
@@ -142,7 +150,10 @@ class TableSweeps(Sweeps):
         self.table, self.links = table, EdgeSweeps(table.links, system)
         self.d, dims, points = table.operator.d, table.operator.dims, table.points.ravel()
         self.data = [(dims, tile.weights, points[tile.points]) for tile in table.tiles]
-        self.u = [np.zeros((len(weights), points.size)) for _, weights, points in self.data]
+        # Each worker clears its own tiles, since the first touch of fresh memory is slow.
+        self.u = table.map(
+            lambda tile: np.full((len(tile.weights), self.data[tile.number][2].size), 0.0)
+        )
         # Tiles that share a row add to it one after the other, from sums of their own.
         shared = len(table.tiles) > len(table.weights)
         self.pieces = [np.zeros((1, 2 + self.d, self.d)) for _ in table.tiles if shared]
@@ -167,10 +178,7 @@ class TableSweeps(Sweeps):
             data, u = self.data[tile.number], self.u[tile.number]
             return smoothed.advance_table(*data, x[tile.x], dx[tile.x], u, mu, fall)
 
-        merit, fun, pairing, slope, largest = zip(
-            *self.table.map(sweep), self.links.advance(x, dx, mu, fall), strict=True
-        )
-        return Advanced(sum(merit), sum(fun), sum(pairing), sum(slope), max(largest))
+        return Advanced.total([*self.table.map(sweep), self.links.advance(x, dx, mu, fall)])
 
     def merit(self, x: Array, mu: float) -> tuple[float, float]:
         anchors, links = self.table.sums(x, mu), self.links.merit(x, mu)
@@ -190,6 +198,8 @@ class TableSweeps(Sweeps):
 
 def sweeps_for(terms: Terms | Table, system: NormalSystem) -> Sweeps:
     """The fastest sweeps that `terms` and `system` allow, with u = 0."""
+    if hasattr(terms, "own_sweeps"):  # a table on Dask, whose module imports this one
+        return terms.own_sweeps(system)
     if not isinstance(system, DirectSystem):
         return BlockSweeps(terms.expanded(), system)
     if isinstance(terms, Table):

@@ -11,6 +11,7 @@ import numpy as np
 from .._cached import cached_property
 from .._kernels import table
 from .._kernels.smoothed import merit_table
+from .._linalg.memory import fits
 from .._threads import Pool
 from .._types import Array, Sparse
 from .graph import Graph
@@ -18,6 +19,8 @@ from .terms import Measure, Nearness, Terms
 
 # Terms in a tile: enough to hide a thread's start, few enough to share out evenly.
 TILE = 1 << 18
+# What interior-point steps hold for each residual row.
+LISTED_BYTES = 200
 Answer = TypeVar("Answer")
 
 
@@ -74,7 +77,7 @@ def list_terms(weights: Array | Sparse, points: Array, links: Terms) -> Terms:
 class Table:
     """``Σ weights[i, j] ‖x[i] - points[j]‖``, plus `links`. It is measured as `Terms` are."""
 
-    euclidean = True
+    euclidean, remote = True, False
 
     def __init__(self, weights: Array, points: Array, links: Terms, pool: Pool) -> None:
         assert isinstance(links.operator, Graph)
@@ -107,9 +110,13 @@ class Table:
         return self.offsets[-1] + self.links.weights.size
 
     @property
-    def rows(self) -> int:
+    def can_list(self) -> bool:
+        """Whether there is room to work on the terms one by one."""
+        return not self.remote and fits(LISTED_BYTES * self.operator.d * self.count)
+
+    def no_dual(self) -> Array:
         """See `Terms`."""
-        return self.count * self.operator.d
+        return np.zeros(self.count * self.operator.d)
 
     def sums(self, x: Array, mu: float) -> tuple[float, float]:
         """``Σ w sqrt(‖r‖² + μ²)`` and ``Σ w ‖r‖``, without the links."""

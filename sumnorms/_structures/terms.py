@@ -1,4 +1,4 @@
-"""A sum of norms ``Σ weights[i] ‖(A x - b)[block i]‖_p`` on any operator, and how it is measured."""
+"""A sum of norms ``Σ weights[i] ‖(A x - b)[block i]‖_p`` on any operator, and its measure."""
 
 from __future__ import annotations
 
@@ -48,16 +48,12 @@ class Terms:
     b: Array
     weights: Array
     p: Array = field(default_factory=EUCLIDEAN.copy)
+    remote = False
 
     @property
     def starts(self) -> Indices:
         """Block ``i`` is rows ``starts[i]:starts[i + 1]``."""
         return self.operator.starts
-
-    @property
-    def rows(self) -> int:
-        """The number of residual rows."""
-        return self.b.size
 
     @cached_property
     def sizes(self) -> Indices:
@@ -98,6 +94,10 @@ class Terms:
     def dots(self, v: Array, w: Array) -> Array:
         """The inner product in each block."""
         return block_dots(self.starts, v, w)
+
+    def no_dual(self) -> Array:
+        """The dual point 0."""
+        return np.zeros(self.b.size)
 
     def objective(self, x: Array) -> float:
         """The sum at `x`."""

@@ -1,11 +1,10 @@
-import os
-import signal
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sumnorms as sn
+from tests.cluster import lose_a_worker, two_workers
 from tests.one_facility import assert_weber_proved
 
 dask = pytest.importorskip("dask")
@@ -80,26 +79,10 @@ def test_bad_input():
 
 
 def test_a_cluster_of_processes_gives_the_same_answer_when_it_loses_a_worker():
-    distributed = pytest.importorskip("distributed")
     points = da.random.default_rng(0).exponential(size=(8000, 3), chunks=(2000, 3))
     expected = sn.solve(sn.Weber(points))
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its health check's port
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-
-        def lose_a_worker(step):
-            if step.nit == 1:
-                holder = next(address for address, keys in client.has_what().items() if keys)
-                os.kill(client.run(os.getpid)[holder], signal.SIGTERM)
-
-        result = sn.solve(sn.Weber(points), callback=lose_a_worker)
+    with two_workers() as client:
+        result = sn.solve(sn.Weber(points), callback=lose_a_worker(client, 1))
         assert result.nit > 1
         assert_array_equal(result.x, expected.x)
         assert_weber_proved(points.compute(), np.ones(8000), result)

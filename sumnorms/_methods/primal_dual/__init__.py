@@ -12,22 +12,21 @@ import numpy as np
 from ..._models.frame import Dual
 from ..._models.norms import NormModel
 from ..._protocol import Iterate, Method, Path, Settings
-from ..._structures.terms import Terms
+from ..._structures.table import Table
 from ..._types import Array
 from .interior import interior_steps
 from .smoothed import smoothed_steps
 
 # With more constraint rows than this for each variable, smoothed steps tend to stall.
 FEW_ROWS = 0.1
-# Interior steps list the terms one by one, at some 300 bytes each.
-MOST_LISTED = 20_000_000
+# How much further inside the cones a second attempt starts.
 SECOND_DEPTH = 100.0
 
 
 def _suits_smoothing(model: NormModel) -> bool:
     limits = model.constraints
-    rows = 0 if limits is None else np.count_nonzero(~limits.is_bound)
-    if not isinstance(model.layout, Terms):  # the tuned path is worth a try
+    rows = 0 if limits is None else int(np.count_nonzero(~limits.is_bound))
+    if isinstance(model.layout, Table):  # the tuned path is worth a try
         return True
     return model.layout.euclidean and rows <= FEW_ROWS * model.size
 
@@ -37,7 +36,7 @@ def _start(model: NormModel, x: Array) -> Iterate:
     limits = model.constraints
     x = x if limits is None else np.clip(x, limits.lower, limits.upper)
     fun = model.objective(x)
-    return Iterate(x, fun, fun, lambda: Dual(np.zeros(model.layout.rows)), model.violation(x, fun))
+    return Iterate(x, fun, fun, lambda: Dual(model.layout.no_dual()), model.violation(x, fun))
 
 
 def primal_dual(model: NormModel, settings: Settings) -> Path:
@@ -50,7 +49,7 @@ def primal_dual(model: NormModel, settings: Settings) -> Path:
         yield (best := start)
     if _suits_smoothing(model):
         halt = yield from smoothed_steps(model, settings, best)
-        if not isinstance(model.layout, Terms) and model.layout.count > MOST_LISTED:
+        if isinstance(model.layout, Table) and not model.layout.can_list:
             return halt
     if not model.auditor.confined and model.auditor.weak_directions.size:
         model.take_care()

@@ -16,7 +16,7 @@ from ..._types import Array
 # each step, and as many digits of the softer terms are lost from the factor.
 RIGID = 1e8
 TO_BOUNDARY = 0.995
-# No slack is pushed past this many typical residuals, or x would run away along an unbounded optimum.
+# No slack is pushed past this many typical residuals, lest x run along an unbounded optimum.
 FAR = 100.0
 
 

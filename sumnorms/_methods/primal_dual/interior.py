@@ -25,11 +25,14 @@ TO_BOUNDARY = 0.99
 SHORT_STEP = 0.1
 # Steps that may pass without the gap or the violation falling by a tenth.
 PATIENCE = 15
-LOG = False
+# The target stays above this share of the true complementarity, where that lags behind.
 LAG = 0.3
-PREFERENCE = 1e4
-NEGLIGIBLE = 1e-13
+# Constraint rows stay this many times stiffer than the stiffest terms.
 AHEAD = 10.0
+# In rebalancing, forces with room to change take this many times the share of the others.
+PREFERENCE = 1e4
+# Beside the starting point's, an objective or a coordinate this small may really be 0.
+NEGLIGIBLE = 1e-13
 
 
 def _start(model: NormModel) -> Array:
@@ -64,7 +67,9 @@ class _Stepper:
         self.parts = [part for part in (self.of_terms, self.of_squares, self.of_rows) if part]
         length, force = model.scales(x, model.objective(x))
         self.length = length = depth * length
-        target = length * max(terms.total_weight, force if model.squares else 0.0) / terms.weights.size
+        target = (
+            length * max(terms.total_weight, force if model.squares else 0.0) / terms.weights.size
+        )
         is_round = (terms.p == 2) | (terms.sizes == 1)
         self.cones: list[Cone] = [
             kind(terms, np.flatnonzero(mask), self.of_terms, target)
@@ -85,7 +90,7 @@ class _Stepper:
     ) -> tuple[float, float, float]:
         for cone in self.cones:
             cone.aim(target, correct)
-        self.dx, steps, forces, self.error = self.system.balance(
+        self.dx, steps, forces = self.system.balance(
             [part.force for part in self.parts], accuracy, rtol
         )
         for part, step, force in zip(self.parts, steps, forces, strict=True):
@@ -121,11 +126,6 @@ class _Stepper:
         if longest < SHORT_STEP:
             target = max(target, 0.5 * total / self.degree)
             longest = self._direction(target, False, accuracy, 1e-2 * gap)[0]
-        if LOG:
-            print(
-                f"total {total / fun:.1e} aff {step:.2f} sig {centring:.1e} step {longest:.3f} {type(self.system).__name__[0]} err {self.error / self.force:.0e}",
-                end=" ",
-            )
         step = min(1.0, TO_BOUNDARY * longest)
         self.x = self.x + step * self.dx
         for cone in self.cones:
@@ -175,10 +175,6 @@ class _Stepper:
             other = self._rebalanced()
             second = model.working_auditor.audit(x, other())
             audit, dual = (second, other) if second.shortfall < audit.shortfall else (audit, dual)
-        if LOG:
-            print(
-                f"fun {audit.fun:.10e} gap {audit.shortfall / (audit.fun + 1e-300):.1e} imb {audit.imbalance:.0e} viol {audit.violation:.0e} x {abs(x).max():.0e}"
-            )
         return Iterate(x, audit.fun, audit.shortfall, dual, audit.violation)
 
 

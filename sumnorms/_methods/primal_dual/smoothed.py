@@ -10,7 +10,7 @@ One Newton step on these equations also lowers μ, by the share φ::
 The term e lets the residuals that will vanish shrink in proportion to μ within the same step.
 ``Aᵀ(w u⁺) = 0`` by construction, so ``w u⁺ / max(1, max ‖u⁺‖)`` is a dual point, and every step
 proves a gap. The step backtracks until the merit ``Σ w ω`` falls. μ falls fast when the disorder
-``Σ w ω ‖u - g‖²`` is small beside ``Σ w μ² / ω``, which is twice the most gap that smoothing causes.
+``Σ w ω ‖u - g‖²`` is small beside ``Σ w μ² / ω``, twice the most gap that smoothing causes.
 """
 
 from __future__ import annotations
@@ -32,12 +32,12 @@ from .barrier import Barrier, move_inside
 FIRST_SMOOTHING = 0.3
 # After a full step, μ is multiplied by BEST + CAUTION disorder / smoothing, or at most by WORST.
 BEST, CAUTION, WORST = 0.01, 0.3, 0.5
-SHORTEST_STEP = 1e-10
+# μ stays where it is after a step shorter than LONG_STEP.
+LONG_STEP, SHORTEST_STEP = 0.5, 1e-10
 # Steps that may pass without halving the gap or quartering μ.
 PATIENCE = 12
 # The dearer dual point is tried once smoothing costs less than this many tolerances.
 WORTH_ABSORBING = 100.0
-TUNE = {}
 
 
 def _dual(sweeps: Sweeps, squares: Array | None, rows: Array | None) -> Dual:
@@ -54,7 +54,9 @@ def _absorb(
     terms, y = model.terms, sweeps.dual()
     y /= terms.spread(np.maximum(terms.dual_norms(y) / terms.weights, 1.0))
     v = -terms.operator.adjoint(y) / diagonal
-    return partial(Dual, y, v), norms - float(y @ terms.residual(x)) + 0.5 * float((q - v) @ (q - v))
+    return partial(Dual, y, v), norms - float(y @ terms.residual(x)) + 0.5 * float(
+        (q - v) @ (q - v)
+    )
 
 
 def _fall(smoothing: float, disorder: float, enough: float) -> float:
@@ -78,7 +80,11 @@ def smoothed_steps(model: NormModel, settings: Settings, start: Iterate) -> Path
     while waited < PATIENCE and mu > 0:
         barrier_gap = barrier.linearise(x, mu) if barrier else 0.0
         gradient, drift, merit, smoothing, disorder = sweeps.linearise(x, mu, others)
-        fall = _fall(smoothing + barrier_gap, disorder, 0.5 * settings.tol * fun) if step >= TUNE.get('s', .5) else 0.0
+        fall = (
+            _fall(smoothing + barrier_gap, disorder, 0.5 * settings.tol * fun)
+            if step >= LONG_STEP
+            else 0.0
+        )
         gradient += fall * drift
         if barrier:
             gradient += barrier.gradient(fall)
@@ -93,7 +99,9 @@ def smoothed_steps(model: NormModel, settings: Settings, start: Iterate) -> Path
             slope, curvature, v = float(q @ dq), float(dq @ dq), q + dq
         step = barrier.advance(dx) if barrier else 1.0
         while True:
-            trial, norms = full[:2] if step == 1 else sweeps.merit(x + step * dx, mu * (1 - step * fall))
+            trial, norms = (
+                full[:2] if step == 1 else sweeps.merit(x + step * dx, mu * (1 - step * fall))
+            )
             change = trial - merit + step * slope + 0.5 * step**2 * curvature
             if change + (barrier.merit_change(step) if barrier else 0.0) <= 32 * EPS * merit:
                 break
@@ -115,8 +123,9 @@ def smoothed_steps(model: NormModel, settings: Settings, start: Iterate) -> Path
             shortfall += float(model.auditor.charge(x, fun, system.leftover).sum())
         dual, shortfall = partial(_dual, sweeps, v, z), min(shortfall, fun)
         if absorbing is not None and smoothing * (1 - fall) < WORTH_ABSORBING * settings.tol * fun:
-            dual, shortfall = min((dual, shortfall), _absorb(model, absorbing, sweeps, x, norms, q), key=itemgetter(1))
-        if TUNE.get('log'): print(f"mu {mu:.1e} dis {disorder/smoothing:.1e} s {smoothing/fun:.1e} {barrier_gap/fun:.1e} fall {fall:.2f} step {step:.2f} over {full.largest-1:.1e} gap {shortfall/fun:.1e}")
+            dual, shortfall = min(
+                (dual, shortfall), _absorb(model, absorbing, sweeps, x, norms, q), key=itemgetter(1)
+            )
         yield Iterate(x, fun, shortfall, dual, violation, durable=False)
         gap = shortfall / fun if fun else 0.0
         # The gap says little while a few estimates are far outside their balls, but μ does.

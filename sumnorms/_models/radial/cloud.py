@@ -7,7 +7,6 @@ depend on the number of workers.
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -15,6 +14,7 @@ import numpy as np
 
 from ..._checks import read_only
 from ..._kernels.radial import add_moments
+from ..._lazy import Task, is_dask
 from ..._threads import Pool
 from ..._types import Array
 
@@ -28,12 +28,6 @@ ORDINARY = 100
 HIGHEST = 490
 
 Answer = TypeVar("Answer")
-
-
-def is_dask(value: Any) -> bool:
-    """Whether `value` is a Dask array. If Dask has not been imported, it cannot be."""
-    module = sys.modules.get("dask.array")
-    return module is not None and isinstance(value, module.Array)
 
 
 class Chunk(NamedTuple):
@@ -54,12 +48,6 @@ def native(points: np.ndarray) -> np.ndarray:
 def _chunk(points: np.ndarray, weights: np.ndarray | None, first: int) -> Chunk:
     weights = np.ones(len(points)) if weights is None else np.require(weights, "f8", ["C", "A"])
     return Chunk(read_only(native(points)), read_only(weights), first)
-
-
-def _quietly(function: Callable[..., Answer], chunk: Chunk, *arguments: Any) -> Answer:
-    """NumPy's error state is per thread. What overflows in a trial is caught by its result."""
-    with np.errstate(all="ignore"):
-        return function(chunk, *arguments)
 
 
 class Cloud:
@@ -84,7 +72,7 @@ class Cloud:
 
     def map(self, function: Callable[..., Answer], *arguments: Any) -> list[Answer]:
         """``function(chunk, *arguments)`` for each chunk. The answers should be small."""
-        return self.pool.map(lambda chunk: _quietly(function, chunk, *arguments), self.chunks)
+        return self.pool.map(Task(function, *arguments), self.chunks)
 
     def transformed(self, function: Callable[[Chunk], Chunk]) -> Cloud:
         """The cloud of the chunks that `function` makes, each where the old one lies."""
@@ -135,7 +123,7 @@ class _DaskCloud(Cloud):
     def _delayed(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
         import dask
 
-        task = dask.delayed(_Task(function, arguments), traverse=False)
+        task = dask.delayed(Task(_on_worker, function, arguments), traverse=False)
         return [task(chunk) for chunk in self.chunks]
 
     def map(self, function: Callable[..., Answer], *arguments: Any) -> list[Answer]:
@@ -160,15 +148,9 @@ class _DaskCloud(Cloud):
         return da.zeros(self.shape[0], dtype=bool, chunks=(tuple(self.sizes),))
 
 
-class _Task:
-    """A function and its arguments, in a form that Dask does not take apart."""
-
-    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
-        self.function, self.arguments = function, arguments
-
-    def __call__(self, chunk: Chunk) -> Any:
-        # A chunk that has moved between processes is writeable, which would be compiled anew.
-        return _quietly(self.function, _chunk(*chunk), *self.arguments)
+def _on_worker(chunk: Chunk, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    # A chunk that has moved between processes is writeable, which would be compiled anew.
+    return function(_chunk(*chunk), *arguments)
 
 
 def without_nan(chunk: Chunk) -> Chunk:

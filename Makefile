@@ -1,0 +1,50 @@
+# Every target sets up what it needs. BASE_PYTHON makes the virtual environment.
+BASE_PYTHON ?= python3
+VENV ?= .venv
+PYTHON := $(VENV)/bin/python
+PIP := $(PYTHON) -m pip --quiet --disable-pip-version-check
+
+.PHONY: demo test test-bounds campaign lint cholmod bench-tools peer-tools clean
+
+demo: cholmod  ## Solve a problem of the size of Li's largest, showing the log and the proof
+	$(PYTHON) -m sumnorms rmfl --new 100 --existing 120 -vv
+
+test: cholmod $(VENV)/.test  ## With REQUIRE_CHOLMOD=1, fail rather than go on with SuperLU
+	$(PYTHON) -m pytest -n 2 --dist loadfile $(PYTEST_FLAGS)
+
+test-bounds: cholmod $(VENV)/.test  ## The kernels again, with every index checked
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(VENV)/numba-checked $(PYTHON) -m pytest -n 2 --dist loadfile -m kernels
+
+campaign: cholmod $(VENV)/.test  ## Thousands of awkward problems through every method
+	$(PYTHON) -m tests.campaign $(CAMPAIGN_FLAGS)
+
+lint: $(VENV)/.test $(VENV)/.group-lint
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	$(PYTHON) -m mypy
+
+cholmod: $(VENV)/.package
+	@sh scripts/install-cholmod.sh $(PYTHON)
+
+bench-tools: cholmod $(VENV)/.test $(VENV)/.group-bench
+peer-tools: cholmod $(VENV)/.group-peers
+
+$(VENV)/.package: pyproject.toml
+	@echo "Installing sumnorms into $(VENV)"
+	@test -x $(PYTHON) || $(BASE_PYTHON) -m venv $(VENV)
+	$(PIP) install "pip>=25.1"
+	$(PIP) install -e .
+	@touch $@
+
+$(VENV)/.test: $(VENV)/.package
+	$(PIP) install -e ".[test]"
+	@touch $@
+
+$(VENV)/.group-%: $(VENV)/.package
+	$(PIP) install --group $*
+	@touch $@
+
+clean:
+	rm -rf $(VENV) .asv build dist
+
+include asv_benchmarks/bench.mk

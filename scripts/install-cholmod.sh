@@ -1,0 +1,48 @@
+#!/bin/sh
+# Give the Python named by $1 CHOLMOD, if that can be done without asking for a password.
+# Failure is not an error, since SuperLU does the same job, unless REQUIRE_CHOLMOD=1.
+python=$1
+packages="libsuitesparse-dev libopenblas0-pthread"
+
+works() { "$python" -c "import sksparse.cholmod" 2>/dev/null; }
+installed() { dpkg-query -W -f '${Status}' "$1" 2>/dev/null | grep -q "ok installed"; }
+
+if command -v apt-get >/dev/null; then
+    missing=""
+    for package in $packages; do installed "$package" || missing="$missing $package"; done
+    command -v cc >/dev/null || missing="$missing build-essential"
+    if [ -n "$missing" ]; then
+        [ "$(id -u)" = 0 ] && root="" || root="sudo -n"
+        if $root true 2>/dev/null; then
+            echo "Installing system packages for CHOLMOD:$missing"
+            $root apt-get update -qq
+            $root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $missing >/dev/null
+        else
+            echo "No permission to install these system packages:$missing"
+        fi
+    fi
+elif command -v brew >/dev/null && ! works; then
+    echo "Installing SuiteSparse with Homebrew"
+    brew install suite-sparse
+    SUITESPARSE_INCLUDE_DIR="$(brew --prefix suite-sparse)/include/suitesparse"
+    SUITESPARSE_LIBRARY_DIR="$(brew --prefix suite-sparse)/lib"
+    export SUITESPARSE_INCLUDE_DIR SUITESPARSE_LIBRARY_DIR
+fi
+
+log="$(dirname "$python")/../cholmod.log"
+if ! works; then
+    echo "Building scikit-sparse, the Python interface to CHOLMOD"
+    "$python" -m pip install --disable-pip-version-check -e ".[cholmod]" >"$log" 2>&1
+fi
+if works; then
+    echo "CHOLMOD is available."
+    exit 0
+fi
+cat <<END
+CHOLMOD is not available; $log says why. To get it, install SuiteSparse and run make again:
+    Debian, Ubuntu:  sudo apt-get install $packages build-essential python3-dev
+    macOS:           brew install suite-sparse
+    conda:           conda install -c conda-forge scikit-sparse
+END
+[ "${REQUIRE_CHOLMOD:-0}" = 1 ] && exit 1
+echo "Going on with SciPy's SuperLU, which is slower on large sparse problems."

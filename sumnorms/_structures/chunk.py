@@ -1,0 +1,143 @@
+"""What a Dask worker does with one chunk of a table: the same kernels, on the same tiles.
+
+No function changes its arguments, so the scheduler may repeat any of them after losing a worker.
+The answers are sums for each facility, except for the new estimates u, which stay on the worker.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import read_only
+from .._kernels import smoothed, table
+from .._kernels.jit import dimension
+from .._types import Array, Dims, Indices, Mask
+from .table import Tile, cut
+from .terms import Nearness
+
+
+class Chunk(NamedTuple):
+    """A block of the weights, and the points of its columns."""
+
+    weights: Array
+    points: Array
+    rows: slice
+    """Its part of the flat x."""
+
+    @classmethod
+    def of(cls, weights: np.ndarray, points: np.ndarray, rows: slice) -> Chunk:
+        """In the type and order that the kernels read."""
+        return cls(
+            np.require(weights, np.float64, ["C", "A"]),
+            np.require(points, np.float64, ["C", "A"]),
+            rows,
+        )
+
+
+class Units(NamedTuple):
+    """The model's points are ``points / length - origin``."""
+
+    length: float
+    origin: Array
+
+
+def _tiles(chunk: Chunk, units: Units) -> list[tuple[Tile, tuple[Dims, Array, Array]]]:
+    d, points = units.origin.size, (chunk.points / units.length - units.origin).ravel()
+    tiles = cut(read_only(chunk.weights), d)
+    return [(tile, (dimension(d), tile.weights, points[tile.points])) for tile in tiles]
+
+
+def survey(chunk: Chunk, units: Units) -> tuple[Array, Indices, float]:
+    """The sum and the number of the weights in each row, and ``Σ w ‖point‖₁``."""
+    sizes = np.abs(chunk.points / units.length).sum(axis=1)
+    sums, counts, moment = np.empty(len(chunk.weights)), np.empty(len(chunk.weights), np.intp), 0.0
+    for i, row in enumerate(read_only(chunk.weights)):
+        counts[i], part = table.survey(row[None], sizes, sums[i : i + 1])
+        moment += part
+    return sums, counts, moment
+
+
+def merit(chunk: Chunk, units: Units, x: Array, mu: float) -> Array:
+    """See `Table.sums`."""
+    x = x[chunk.rows].copy()
+    return np.sum(
+        [smoothed.merit_table(*data, x[tile.x], mu) for tile, data in _tiles(chunk, units)], 0
+    )
+
+
+def _estimates(tile: Tile, u: Array | None, d: int) -> Array:
+    """The tile's part of u, in an array that may be written. None stands for zeros."""
+    if u is None:
+        return np.zeros((len(tile.weights), tile.weights.shape[1] * d))
+    return np.require(u[tile.rows, tile.points], requirements=["C", "W"])
+
+
+def linearise(
+    chunk: Chunk, u: Array | None, units: Units, x: Array, mu: float
+) -> tuple[Array, Array]:
+    """The nodes and the sums of `smoothed.linearise_table`."""
+    d, x, sums = units.origin.size, x[chunk.rows].copy(), np.zeros(3)
+    nodes = np.zeros((len(chunk.weights), 2 + d, d))
+    for tile, data in _tiles(chunk, units):
+        sums += smoothed.linearise_table(
+            *data, x[tile.x], _estimates(tile, u, d), mu, nodes[tile.rows]
+        )
+    return nodes, sums
+
+
+def advance(
+    chunk: Chunk, u: Array | None, units: Units, x: Array, dx: Array, mu: float, fall: float
+) -> tuple[Array, tuple[list[smoothed.Advance], tuple[Array, Array]]]:
+    """u⁺ and its sums; and `linearise` after the full step, which saves a round trip."""
+    d, x, dx = units.origin.size, x[chunk.rows].copy(), dx[chunk.rows].copy()
+    new, moved = np.empty((len(chunk.weights), chunk.points.size)), x + dx
+    nodes, sums, advances = np.zeros((len(new), 2 + d, d)), np.zeros(3), []
+    for tile, data in _tiles(chunk, units):
+        part = new[tile.rows, tile.points]
+        part[...] = 0.0 if u is None else u[tile.rows, tile.points]
+        advances.append(smoothed.advance_table(*data, x[tile.x], dx[tile.x], part, mu, fall))
+        sums += smoothed.linearise_table(
+            *data, moved[tile.x], part, mu * (1 - fall), nodes[tile.rows]
+        )
+    return new, (advances, (nodes, sums))
+
+
+def _listed_dual(tile: Tile, u: Array | None, d: int) -> Array:
+    y = np.empty(np.count_nonzero(tile.weights) * d)
+    table.gather_dual(dimension(d), tile.weights, _estimates(tile, u, d), y)
+    return y
+
+
+def dual(chunk: Chunk, u: Array | None, factor: float) -> Array:
+    """``factor w u`` for the nonzero weights, row by row."""
+    d = chunk.points.shape[1]
+    y = np.concatenate([_listed_dual(tile, u, d) for tile in cut(read_only(chunk.weights), d)])
+    y *= factor
+    return y
+
+
+def _measure(
+    chunk: Chunk, u: Array | None, units: Units, x: Array, near: Nearness
+) -> tuple[list[tuple[float, float, float]], Array, list[Mask]]:
+    d, x = units.origin.size, x[chunk.rows].copy()
+    sums, net, active = [], np.zeros((len(chunk.weights), d)), []
+    for tile, data in _tiles(chunk, units):
+        y, force = _listed_dual(tile, u, d), np.empty((len(tile.weights), d))
+        active.append(np.empty(y.size // d, bool))
+        sums.append(table.measure_table(*data, x[tile.x], y, np.array(near), force, active[-1]))
+        net[tile.rows] += force
+    return sums, net, active
+
+
+def measure(
+    chunk: Chunk, u: Array | None, units: Units, x: Array, near: Nearness
+) -> tuple[list[tuple[float, float, float]], Array]:
+    """The sums of `table.measure_table` for each tile, and Aᵀy."""
+    return _measure(chunk, u, units, x, near)[:2]
+
+
+def active(chunk: Chunk, u: Array | None, units: Units, x: Array, near: Nearness) -> Mask:
+    """Which of the nonzero weights' terms vanish."""
+    return np.concatenate(_measure(chunk, u, units, x, near)[2])
