@@ -4,7 +4,7 @@ VENV ?= .venv
 PYTHON := $(VENV)/bin/python
 PIP := $(PYTHON) -m pip --quiet --disable-pip-version-check
 
-.PHONY: demo test test-bounds campaign lint cholmod bench-tools peer-tools clean
+.PHONY: demo test test-bounds campaign lint api cholmod bench-tools peer-tools clean
 
 demo: cholmod  ## Solve a problem of the size of Li's largest, showing the log and the proof
 	$(PYTHON) -m sumnorms rmfl --new 100 --existing 120 -vv
@@ -22,6 +22,9 @@ lint: $(VENV)/.test $(VENV)/.group-lint
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
 	$(PYTHON) -m mypy
+
+api: $(VENV)/.test  ## Rebuild docs/api.md from the docstrings
+	$(PYTHON) scripts/api_reference.py
 
 cholmod: $(VENV)/.package
 	@sh scripts/install-cholmod.sh $(PYTHON)

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ._certificate import Evidence, verdict
-from ._protocol import Halt, Iterate, Model, Path
+from ._protocol import Halt, Iterate, Model, Path, Polisher
 from ._result import HISTORY, Result, Status
 
 # Methods reach feasibility well before this; one that has not is asked about a contradiction.
 SUSPECT_AFTER = 25
-
-Polisher = Callable[[Iterate], Iterable[tuple[Iterate, dict[str, Any]]]]
-"""Offers better points for a final iterate, each with the result fields that it makes exact."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ has succeeded: the loop asks the model for `Evidence`, and `_certificate.verdict
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -62,6 +62,9 @@ class Halt(NamedTuple):
 
 Path: TypeAlias = Generator[Iterate, None, Halt]
 """A method's iterates. The first is the starting point, iteration 0."""
+
+Polisher: TypeAlias = Callable[[Iterate], Iterable[tuple[Iterate, dict[str, Any]]]]
+"""Offers better points for a final iterate, each with the result fields that it makes exact."""
 
 
 class Option(NamedTuple):

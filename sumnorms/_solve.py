@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._loop import Polisher, Rules, drive
+from ._loop import Rules, drive
 from ._method_table import choose
-from ._protocol import Method, Model, Problem, Settings
+from ._protocol import Method, Model, Polisher, Problem, Settings
 from ._result import Result
 from ._threads import Pool, available_cores, one_blas_thread
 

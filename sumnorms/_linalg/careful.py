@@ -86,16 +86,18 @@ class CarefulSystem(NormalSystem):
             root = np.asarray(np.linalg.qr(np.vstack([root, floor]), mode="r"))
             self.uppers.append(np.asfortranarray(root))
 
-    def _solve(self, upper: Array, rhs: Array) -> Array:
-        if not upper.size:
-            return np.zeros(self.size)
-        half = blas.dtrsv(upper, self.to_basis @ rhs, trans=1)
-        return np.asarray(blas.dtrsv(upper, half) @ self.to_basis)
+    def _in_basis(self, upper: Array, rhs: Array) -> Array:
+        return np.asarray(blas.dtrsv(upper, blas.dtrsv(upper, rhs, trans=1))) if rhs.size else rhs
 
     def solve(self, rhs: Array, rtol: float = 0.0) -> Array:
         """See `NormalSystem`."""
-        return self._solve(self.uppers[0], rhs)
+        return self._in_basis(self.uppers[0], self.to_basis @ rhs) @ self.to_basis
 
-    def refine(self, rhs: Array, rtol: float) -> Array:
-        """Damped in the softest directions, where rounding alone would make another long step."""
-        return self._solve(self.uppers[1], rhs)
+    def _cancel(
+        self, forces: Sequence[Array], net: Array, rtol: float, again: bool
+    ) -> tuple[Array, list[Array]]:
+        """All in the basis, since a product with A itself would cancel. A refinement is damped in
+        the softest directions, where rounding alone would make another long step."""
+        rhs = -np.sum([force @ basis for force, basis in zip(forces, self.bases, strict=True)], 0)
+        step = self._in_basis(self.uppers[again], rhs)
+        return step @ self.to_basis, [basis @ step for basis in self.bases]

@@ -45,9 +45,12 @@ class NormalSystem(ABC):
     def solve(self, rhs: Array, rtol: float = 0.0) -> Array:
         """Solve with the last blocks. `rtol` is a relative residual that would be good enough."""
 
-    def refine(self, rhs: Array, rtol: float) -> Array:
-        """`solve`, for a right side that is the error of an earlier solution."""
-        return self.solve(rhs, rtol)
+    def _cancel(
+        self, forces: Sequence[Array], net: Array, rtol: float, again: bool
+    ) -> tuple[Array, list[Array]]:
+        """dx and each ``A @ dx``, against forces with this net; `again` in a refinement."""
+        dx = self.solve(-net, rtol)
+        return dx, [operator.apply(dx) for operator in self.operators]
 
     def balance(
         self, forces: Sequence[Array], target: float = np.inf, rtol: float = 0.0
@@ -60,8 +63,7 @@ class NormalSystem(ABC):
         best, net = Direction(np.zeros(self.size), [], list(forces)), self._net(forces)
         error = np.inf
         for _ in range(1 + MOST_REFINEMENTS):
-            dx = self.refine(-net, rtol) if best.steps else self.solve(-net, rtol)
-            steps = [operator.apply(dx) for operator in self.operators]
+            dx, steps = self._cancel(best.forces, net, rtol, again=bool(best.steps))
             parts = zip(self.operators, self.blocks, steps, best.forces, strict=True)
             forces = [force + H.times(operator.starts, step) for operator, H, step, force in parts]
             if best.steps:

@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._loop import Polisher
 from .._models.frame import Dual
 from .._models.norms import NormModel
-from .._protocol import Iterate, Model, Settings
+from .._protocol import Iterate, Model, Polisher, Settings
 from .._reduced.finish import Finish
 from .._reduced.objective import LEAST_LENGTH
 from .._reduced.screen import Screen

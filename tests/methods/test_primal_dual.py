@@ -96,14 +96,15 @@ def test_an_optimum_of_zero_with_a_rank_deficient_matrix(shift, linear_solver):
     assert result.success and result.gap == 0 and result.fun <= 1e-13 * (1 + shift)
 
 
-@pytest.mark.parametrize("degree", [6, 9, 12])
+@pytest.mark.parametrize("degree", [6, 9, 11, 14])
 def test_a_badly_conditioned_fit_matches_that_in_an_orthogonal_basis(degree):
     t = np.linspace(0, 1, 60)
     b = np.random.default_rng(0).laplace(size=60)
     goal = optimum(sn.SumOfNorms(np.polynomial.chebyshev.chebvander(2 * t - 1, degree), b, 1))
     problem = sn.SumOfNorms(np.vander(t, degree + 1), b, 1)
     result = sn.solve(problem)
-    assert result.success and result.fun == pytest.approx(goal, rel=1e-6)
+    assert result.success or degree == 14  # a condition number of 1e10 leaves too few digits
+    assert result.fun == pytest.approx(goal, rel=1e-5 if degree == 14 else 1e-7)
     for method in ("primal-dual", "n-weiszfeld"):
         assert sn.solve(problem, method, tol=1e-3).lower_bound <= goal * (1 + 1e-6)
 
