@@ -23,6 +23,8 @@ SIZES = (10**3, 10**4, 10**5, 10**6, 4 * 10**6, 10**7, 10**8)
 WORKERS = {"sumnorms, 1 worker": 1, "sumnorms, 2 workers": 2}
 # Seconds of repeats. The ratios between sizes and between workers are small, so noise shows.
 PATIENCE = 2.0
+# Fewer bytes than this are lost in what the interpreter already holds.
+LEAST_MEMORY = 1e6
 
 
 class Point(NamedTuple):
@@ -100,6 +102,10 @@ def run(most_terms: float, most_peer_terms: float) -> Points:
     return points
 
 
+def _memory_cell(used: int, terms: int) -> str:
+    return f"{used / 1e6:,.0f} MB ({used / terms:,.0f})" if used >= LEAST_MEMORY else "< 1 MB"
+
+
 def tables(points: Points) -> str:
     names = list(dict.fromkeys(name for row in points.values() for name in row))
     times, memory = [], []
@@ -108,7 +114,7 @@ def tables(points: Points) -> str:
         rivals = [timing for name, timing in timings.items() if name not in WORKERS]
         ratio = report.speedup(timings.get(list(WORKERS)[-1]), rivals)
         times.append([f"{terms:,}", *(report.cell(timings.get(name)) for name in names), ratio])
-        used = {n: f"{p.memory / 1e6:,.0f} MB ({p.memory / terms:,.0f})" for n, p in row.items()}
+        used = {name: _memory_cell(point.memory, terms) for name, point in row.items()}
         memory.append([f"{terms:,}", *(used.get(name, "") for name in names)])
     return "\n\n".join(
         [
@@ -129,8 +135,7 @@ def plot(points: Points, path: Path) -> None:
         line = {n: point for n, point in line.items() if point.timing.accurate}
         style = {"marker": marker, "linestyle": "-" if name in WORKERS else "--", "label": name}
         time.plot(list(line), [point.timing.seconds for point in line.values()], **style)
-        # Less than a megabyte is lost in what the interpreter already holds.
-        megabytes = [p.memory / 1e6 if p.memory >= 1e6 else np.nan for p in line.values()]
+        megabytes = [p.memory / 1e6 if p.memory >= LEAST_MEMORY else np.nan for p in line.values()]
         memory.plot(list(line), megabytes, **style)
     memory.update_datalim([(SIZES[0], 1), (SIZES[0], 10)])
     for axes, label in ((time, "seconds"), (memory, "peak memory, MB")):
