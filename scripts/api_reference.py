@@ -30,7 +30,8 @@ def _markdown(docstring: str) -> str:
 
 
 def _entries(name: str, member: Any, level: int) -> Iterator[str]:
-    yield f"{'#' * level} `{name}{_signature(member)}`\n\n{_markdown(inspect.getdoc(member) or '')}\n"
+    text = _markdown(inspect.getdoc(member) or "")
+    yield f"{'#' * level} `{name}{_signature(member)}`\n\n{text}\n"
     if inspect.ismodule(member):
         for child in member.__all__:
             yield from _entries(f"{name}.{child}", getattr(member, child), level + 1)

@@ -83,8 +83,8 @@ def test_no_global_state_is_left_changed(expected):
             threadpool_info(),
             list(warnings.filters),
             np.geterr(),
-            pickle.dumps(np.random.get_state()),
-        )  # noqa: NPY002
+            pickle.dumps(np.random.get_state()),  # noqa: NPY002
+        )
 
     def fail(step):
         assert {
@@ -117,6 +117,7 @@ def test_ctrl_c_stops_the_workers_at_their_next_chunk():
 
 
 def test_importing_is_quiet_and_light():
-    code = "import sys, sumnorms; print(*{'matplotlib', 'dask', 'pyproj', 'pandas'} & set(sys.modules))"
+    heavy = {"matplotlib", "dask", "pyproj", "pandas"}
+    code = f"import sys, sumnorms; print(*{heavy} & set(sys.modules))"
     ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert (ran.stdout, ran.stderr) == ("\n", "")
