@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ class Entry(NamedTuple):
     form: str
     features: tuple[str, ...] = ()
 
+    @functools.cache  # noqa: B019 (the entries live as long as the table)
     def load(self) -> Method:
         """The method. It is imported on first use, which keeps ``import sumnorms`` quick."""
         module = importlib.import_module(f"._methods.{self.module}", __package__)

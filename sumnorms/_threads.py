@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
@@ -55,7 +56,13 @@ class Pool:
             finally:
                 queue.clear()  # after an error or Ctrl-C, the others stop at their next chunk
 
-        futures = [self._executor.submit(work) for _ in range(helpers)]
+        errors = np.geterr()  # NumPy's error state belongs to a thread
+
+        def assist() -> None:
+            with np.errstate(**errors):
+                work()
+
+        futures = [self._executor.submit(assist) for _ in range(helpers)]
         work()
         for future in futures:
             if not future.cancel():
@@ -89,8 +96,10 @@ class _BlasLimit:
                 self.scanned_with_cholmod = with_cholmod
             for library in self.libraries:
                 if library.user_api == "blas" and library.filepath not in self.saved:
-                    self.saved[library.filepath] = (library, library.get_num_threads())
-                    library.set_num_threads(1)
+                    threads = library.get_num_threads()
+                    if threads != 1:
+                        self.saved[library.filepath] = (library, threads)
+                        library.set_num_threads(1)
 
     def release(self) -> None:
         with self.lock:

@@ -1,4 +1,4 @@
-"""Conjugate gradients on a dense matrix that its diagonal blocks dominate.
+"""A dense matrix by its diagonal blocks: their Cholesky factors, and conjugate gradients.
 
 ``lower[c, r]``, for ``r ≥ c``, is the lower triangle stored by columns.
 """
@@ -8,17 +8,17 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array
-from .jit import kernel, vectorised
+from .jit import inlined, kernel, vectorised
 
 
 @kernel
-def factor_blocks(lower: Array, factors: Array) -> bool:
-    """Cholesky factors of the diagonal blocks, with inverted pivots; false if one has none."""
+def factor_blocks(lower: Array, factors: Array, lift: float) -> bool:
+    """Cholesky factors of the lifted blocks, with inverted pivots; false if one has none."""
     count, d, _ = factors.shape
     for i in range(count):
         for a in range(d):
             for b in range(a + 1):
-                entry = lower[i * d + b, i * d + a]
+                entry = lower[i * d + b, i * d + a] * (1 + lift if a == b else 1.0)
                 for k in range(b):
                     entry -= factors[i, a, k] * factors[i, b, k]
                 if b < a:
@@ -30,6 +30,30 @@ def factor_blocks(lower: Array, factors: Array) -> bool:
     return True
 
 
+@inlined
+def _solve_blocks(factors: Array, rhs: Array, x: Array) -> float:
+    count, d, _ = factors.shape
+    energy = 0.0
+    for i in range(count):
+        for a in range(d):
+            entry = rhs[np.uintp(i * d + a)]
+            for b in range(a):
+                entry -= factors[i, a, b] * x[np.uintp(i * d + b)]
+            entry = x[np.uintp(i * d + a)] = entry * factors[i, a, a]
+            energy += entry * entry
+        for a in range(d - 1, -1, -1):
+            entry = x[i * d + a] = x[i * d + a] * factors[i, a, a]
+            for b in range(a):
+                x[np.uintp(i * d + b)] -= factors[i, a, b] * entry
+    return energy
+
+
+@kernel
+def solve_blocks(factors: Array, rhs: Array, x: Array) -> None:
+    """Fill `x` with the solution for the diagonal blocks alone."""
+    _solve_blocks(factors, rhs, x)
+
+
 @vectorised
 def block_gradients(
     lower: Array, factors: Array, rhs: Array, x: Array, work: Array, rtol: float, most: int
@@ -38,24 +62,12 @@ def block_gradients(
 
     The residual is measured in the norm of the inverse blocks. `work` has four rows.
     """
-    count, d, _ = factors.shape
     n, one = np.uintp(rhs.size), np.uintp(1)
     for k in range(n):
         x[k], work[0, k], work[2, k] = 0.0, rhs[k], 0.0
     first = energy = 1.0
     for turn in range(most + 1):
-        previous, energy = energy, 0.0
-        for i in range(count):
-            for a in range(d):
-                entry = work[0, i * d + a]
-                for b in range(a):
-                    entry -= factors[i, a, b] * work[1, i * d + b]
-                work[1, i * d + a] = entry * factors[i, a, a]
-                energy += work[1, i * d + a] ** 2
-            for a in range(d - 1, -1, -1):
-                entry = work[1, i * d + a] = work[1, i * d + a] * factors[i, a, a]
-                for b in range(a):
-                    work[1, i * d + b] -= factors[i, a, b] * entry
+        previous, energy = energy, _solve_blocks(factors, work[0], work[1])
         first = first if turn else energy
         if energy <= rtol * rtol * first:
             return True

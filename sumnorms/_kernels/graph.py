@@ -67,11 +67,16 @@ def graph_entries(d: int, count: int, head: Indices, tail: Indices) -> tuple[Ind
 
 
 @kernel
-def add_nodes(nodes: Array, values: Array, slots: Indices) -> None:
-    """Add each node's block, the last ``d`` rows of ``nodes[i]``, to its place in the matrix."""
+def add_nodes(nodes: Array, values: Array, slots: Indices, pulls: Array) -> None:
+    """Add each node's block, the last ``d`` rows of ``nodes[i]``, to its place in the matrix.
+
+    Any rows before it go to the rows of `pulls`.
+    """
     at, (count, rows, d) = 0, nodes.shape
     for i in range(count):
         for a in range(d):
+            for row in range(rows - d):
+                pulls[row, i * d + a] = nodes[i, row, a]
             for b in range(a, d):
                 values[np.uintp(slots[at])] += nodes[i, rows - d + a, b]
                 at += 1

@@ -23,15 +23,15 @@ def survey(weights: Array, sizes: Array, sums: Array) -> tuple[int, float]:
 
 
 @vectorised
-def gather_dual(dims: Dims, weights: Array, u: Array, y: Array) -> None:
-    """Fill `y` with ``w u`` for the nonzero weights, row by row."""
+def gather_dual(dims: Dims, weights: Array, u: Array, factor: float, y: Array) -> None:
+    """Fill `y` with ``factor w u`` for the nonzero weights, row by row."""
     d = len(dims)
     at = 0
     for i in range(weights.shape[0]):
         for j in range(weights.shape[1]):
             if weights[i, j] > 0 and at < y.size:
                 for a in range(d):
-                    y[np.uintp(at + a)] = weights[i, j] * u[i, np.uintp(j * d + a)]
+                    y[np.uintp(at + a)] = factor * weights[i, j] * u[i, np.uintp(j * d + a)]
                 at += d
 
 

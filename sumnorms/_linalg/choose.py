@@ -28,6 +28,8 @@ DENSE_FILL = 0.15
 TRUST_COUNT = 1000
 # Above these sizes the shortcuts of `diagonal` and `condensed` repay their set-up.
 TUNED_DENSE, TUNED_SPARSE = 128, 2000
+# Up to this size, calling LAPACK takes longer than the factorisation.
+TINY = 32
 # Peak bytes: for an entry of the dense square (the matrix and its factor), for a listed entry while
 # the sparse pattern is found, and for an entry of L. SuperLU holds L and U, and the last ones too.
 DENSE_BYTES, PATTERN_BYTES, FACTOR_BYTES = 16, 56, {"cholmod": 28, "superlu": 64}
@@ -68,17 +70,21 @@ def _fastest_direct(operators: Sequence[BlockOperator]) -> DirectSystem:
                     layout,
                     size > TUNED_SPARSE,
                 )
-    return _dense(operators, size > TUNED_DENSE and operators[0].d > 0)
+    return _dense(operators, size if size <= TINY else operators[0].d * (size > TUNED_DENSE))
 
 
 def _require(need: float, name: str) -> None:
     require_memory(need, f"linear_solver={name!r}", ALTERNATIVE)
 
 
-def _dense(operators: Sequence[BlockOperator], tuned: bool = False) -> DirectSystem:
+def _dense(operators: Sequence[BlockOperator], block: int = 0) -> DirectSystem:
     _require(DENSE_BYTES * operators[0].size ** 2, "dense")
     layout = Layout(operators, dense=True)
-    return DominantSystem(operators, layout) if tuned else DirectSystem(operators, "dense", layout)
+    return (
+        DominantSystem(operators, layout, block)
+        if block
+        else DirectSystem(operators, "dense", layout)
+    )
 
 
 def _listed_entries(operator: BlockOperator) -> float:

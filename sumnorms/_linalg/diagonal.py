@@ -1,7 +1,8 @@
-"""Dense normal equations of a location problem whose links are weak beside its anchors.
+"""Dense normal equations that need no call to LAPACK.
 
-Its diagonal blocks then dominate, and a dozen products with the matrix solve it as accurately as a
-factorisation would, in a fraction of the time. Once that fails, Cholesky takes over for good.
+In a location problem whose links are weak beside its anchors, the diagonal blocks dominate, and a
+dozen products with the matrix solve it as accurately as a factorisation would, in a fraction of the
+time. A tiny matrix is a single block. Once either way fails, LAPACK takes over for good.
 """
 
 from __future__ import annotations
@@ -10,9 +11,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._kernels.dense import block_gradients, factor_blocks
+from .._kernels.dense import block_gradients, factor_blocks, solve_blocks
 from .._types import Array
-from .direct import DirectSystem, Layout
+from .direct import LEAST_LIFT, DirectSystem, Layout
 from .operator import BlockOperator
 
 RTOL = 1e-13
@@ -21,17 +22,16 @@ PRODUCTS_EACH, MOST_PRODUCTS = 0.1, 80
 
 
 class DominantSystem(DirectSystem):
-    """See the module."""
+    """See the module. The blocks have `d` rows."""
 
-    def __init__(self, operators: Sequence[BlockOperator], layout: Layout) -> None:
+    def __init__(self, operators: Sequence[BlockOperator], layout: Layout, d: int) -> None:
         super().__init__(operators, "dense", layout)
-        d = operators[0].d
         self.factors, self.work = np.empty((self.size // d, d, d)), np.empty((4, self.size))
         self.lower = self.values.reshape(self.size, self.size)
         self.most, self.dominant = min(int(PRODUCTS_EACH * self.size), MOST_PRODUCTS), True
 
     def _invert(self, pairs: list[tuple[float, Array]]) -> None:
-        self.dominant = self.dominant and factor_blocks(self.lower, self.factors)
+        self.dominant = self.dominant and factor_blocks(self.lower, self.factors, LEAST_LIFT)
         if not self.dominant:
             super()._invert(pairs)
 
@@ -39,6 +39,9 @@ class DominantSystem(DirectSystem):
         """See `NormalSystem`."""
         if self.dominant:
             x = np.empty(self.size)
+            if len(self.factors) == 1:
+                solve_blocks(self.factors, np.ascontiguousarray(rhs), x)
+                return x
             if block_gradients(self.lower, self.factors, rhs, x, self.work, RTOL, self.most):
                 return x
             self.dominant = False

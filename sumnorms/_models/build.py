@@ -44,10 +44,9 @@ def location_model(
     assert isinstance(graph, Graph)
     length = power_of_four(np.abs(points).max() or _reach(bounds, constraints))
     points, weight = points / length, 1.0
-    links = replace(links, p=EUCLIDEAN) if graph.d == 1 else links
     terms: Terms | Table | None = None
-    if isinstance(weights, np.ndarray) and np.all(links.p == 2):
-        table = Table(read_only(weights), points, replace(links, p=EUCLIDEAN), settings.pool)
+    if isinstance(weights, np.ndarray) and links.p is EUCLIDEAN:
+        table = Table(read_only(weights), points, links, settings.pool)
         if not 1 / EXTREME < table.total_weight < EXTREME:
             weight = power_of_four(max(weights.max(), links.weights.max(initial=0.0)))
             lighter = Terms(graph, links.b, links.weights / weight)

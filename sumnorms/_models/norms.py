@@ -69,9 +69,11 @@ class NormModel(Model):
                 return np.zeros(self.size)
             # Numbers within a factor of two subtract exactly, so the points keep every bit.
             columns = np.ascontiguousarray(points.T)
-            low, high = columns.min(axis=1), columns.max(axis=1)
-            centre = np.where(np.abs(low + high) > FAR * (high - low), (low + high) / 2, 0.0)
-            return np.tile(centre, self.size // centre.size)
+            ends = zip(columns.min(axis=1).tolist(), columns.max(axis=1).tolist(), strict=True)
+            centre = [(a + b) / 2 if abs(a + b) > FAR * (b - a) else 0.0 for a, b in ends]
+            origin = np.zeros((self.size // len(centre), len(centre)))
+            origin[:] = centre
+            return origin.ravel()
         x, terms = self.least_squares, self.given.terms.expanded()
         spread = np.abs(terms.residual(x)).max()
         if self.squares is not None:
@@ -202,10 +204,10 @@ class NormModel(Model):
 
         def fields() -> dict[str, Any]:
             y = dual.terms
-            if audit.shrink:
-                y *= audit.shrink * frame.weight
-            else:
+            if not audit.shrink:
                 y.fill(0.0)
+            elif audit.shrink * frame.weight != 1:
+                y *= audit.shrink * frame.weight
             y, active = frame.restore(user.ravel(), y, audit.active, 100 * surely * frame.length)
             on_bounds = (audit.on_bounds * (frame.length / frame.scale) * frame.weight).reshape(
                 user.shape

@@ -12,6 +12,7 @@ distance that x* can be from x.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -105,7 +106,7 @@ class Auditor:
     def at_rounding(self, iterate: Iterate) -> bool:
         """A quick test of whether the iterate's objective or shortfall may be mere rounding."""
         terms, (at_origin, slope) = self.given.terms, self._most_rounding
-        most = at_origin + slope * float(np.abs(iterate.x).max())
+        most = at_origin + slope * math.sqrt(iterate.x.dot(iterate.x))
         if iterate.shortfall > most and iterate.fun > most and self.given.squares is None:
             return False
         if iterate.fun <= self._rounding(self.origin + iterate.x):

@@ -19,7 +19,7 @@ from .._models.norms import NormModel
 from .._protocol import CONSTRAINTS, DASK, OTHER_P, Model, Problem, Settings
 from .._structures.graph import Graph
 from .._structures.table import TILE, list_terms
-from .._structures.terms import Terms
+from .._structures.terms import EUCLIDEAN, Terms
 from .._types import Array, Indices, Mask, Sparse
 from .limits import any_limit, check_bounds, check_constraints
 from .sum_of_norms import SumOfNorms, check_p
@@ -130,6 +130,7 @@ class Multifacility(Problem):
         if self._lazy and np.any(np.asarray(p) != 2):
             raise ValueError("p must be 2 when points or weights are Dask arrays")
         self.p = check_p(p, self._count() if np.ndim(p) else 0)
+        self._euclidean = self.p == 2 if isinstance(self.p, float) else bool(np.all(self.p == 2))
         self.bounds = check_bounds(bounds, self._shape)
         self.constraints = check_constraints(constraints, new * self._shape[1])
         self._tied = self._survey()
@@ -181,7 +182,8 @@ class Multifacility(Problem):
     def _link_terms(self) -> Terms:
         head, tail, weights = self._links
         offsets = np.zeros(head.size * self._shape[1])
-        return Terms(Graph(head, tail, *self._shape), offsets, weights, np.atleast_1d(self.p))
+        p = EUCLIDEAN if self._euclidean or self._shape[1] == 1 else np.atleast_1d(self.p)
+        return Terms(Graph(head, tail, *self._shape), offsets, weights, p)
 
     def objective(self, x: ArrayLike) -> float:
         """The value at `x`, whether or not it is feasible."""
@@ -219,7 +221,7 @@ class Multifacility(Problem):
     def _forms(self) -> Mapping[str, frozenset[str]]:
         features = {
             CONSTRAINTS: any_limit(self.bounds, self.constraints),
-            OTHER_P: self._shape[1] > 1 and np.any(self.p != 2),
+            OTHER_P: self._shape[1] > 1 and not self._euclidean,
             DASK: self._lazy,
         }
         needs = frozenset(name for name, present in features.items() if present)

@@ -20,6 +20,8 @@ from .limits import any_limit, check_bounds, check_constraints
 
 def check_p(p: ArrayLike, count: int) -> float | Array:
     """One exponent for all terms, or an array with one for each."""
+    if isinstance(p, (int, float)) and p >= 1:
+        return float(p)
     exponents = real_array(p, "p")
     reject("p", exponents, ~(exponents >= 1), "at least 1")
     return one_each(exponents, "p", count, "terms") if exponents.ndim else float(exponents)

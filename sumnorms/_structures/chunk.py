@@ -104,27 +104,27 @@ def advance(
     return new, (advances, (nodes, sums))
 
 
-def _listed_dual(tile: Tile, u: Array | None, d: int) -> Array:
+def _listed_dual(tile: Tile, u: Array | None, d: int, factor: float) -> Array:
     y = np.empty(np.count_nonzero(tile.weights) * d)
-    table.gather_dual(dimension(d), tile.weights, _estimates(tile, u, d), y)
+    table.gather_dual(dimension(d), tile.weights, _estimates(tile, u, d), factor, y)
     return y
 
 
 def dual(chunk: Chunk, u: Array | None, factor: float) -> Array:
     """``factor w u`` for the nonzero weights, row by row."""
     d = chunk.points.shape[1]
-    y = np.concatenate([_listed_dual(tile, u, d) for tile in cut(read_only(chunk.weights), d)])
-    y *= factor
-    return y
+    return np.concatenate(
+        [_listed_dual(tile, u, d, factor) for tile in cut(read_only(chunk.weights), d)]
+    )
 
 
 def _measure(
-    chunk: Chunk, u: Array | None, units: Units, x: Array, near: Nearness
+    chunk: Chunk, u: Array | None, units: Units, x: Array, factor: float, near: Nearness
 ) -> tuple[list[tuple[float, float, float]], Array, list[Mask]]:
     d, x = units.origin.size, x[chunk.rows].copy()
     sums, net, active = [], np.zeros((len(chunk.weights), d)), []
     for tile, data in _tiles(chunk, units):
-        y, force = _listed_dual(tile, u, d), np.empty((len(tile.weights), d))
+        y, force = _listed_dual(tile, u, d, factor), np.empty((len(tile.weights), d))
         active.append(np.empty(y.size // d, bool))
         sums.append(table.measure_table(*data, x[tile.x], y, np.array(near), force, active[-1]))
         net[tile.rows] += force
@@ -132,12 +132,14 @@ def _measure(
 
 
 def measure(
-    chunk: Chunk, u: Array | None, units: Units, x: Array, near: Nearness
+    chunk: Chunk, u: Array | None, units: Units, x: Array, factor: float, near: Nearness
 ) -> tuple[list[tuple[float, float, float]], Array]:
     """The sums of `table.measure_table` for each tile, and Aᵀy."""
-    return _measure(chunk, u, units, x, near)[:2]
+    return _measure(chunk, u, units, x, factor, near)[:2]
 
 
-def active(chunk: Chunk, u: Array | None, units: Units, x: Array, near: Nearness) -> Mask:
+def active(
+    chunk: Chunk, u: Array | None, units: Units, x: Array, factor: float, near: Nearness
+) -> Mask:
     """Which of the nonzero weights' terms vanish."""
-    return np.concatenate(_measure(chunk, u, units, x, near)[2])
+    return np.concatenate(_measure(chunk, u, units, x, factor, near)[2])

@@ -76,6 +76,6 @@ class Graph(BlockOperator):
         def add(blocks: Blocks, values: Array, slots: Indices) -> None:
             nodes, links = np.zeros(self.size * self.d), slots[self.node_entries :]
             graph.assemble_edges(self.dims, self.head, self.tail, *blocks, nodes, values, links)
-            graph.add_nodes(nodes.reshape(-1, self.d, self.d), values, slots)
+            graph.add_nodes(nodes.reshape(-1, self.d, self.d), values, slots, np.empty((0, 0)))
 
         return Assembly(*graph.graph_entries(self.d, self.count, self.head, self.tail), add)

@@ -44,8 +44,8 @@ def _compute(tasks: Sequence[Any]) -> list[Any]:
 class RemoteDual:
     """``factor w u`` for each chunk, and y for the links. It scales as an array would."""
 
-    def __init__(self, u: Sequence[Any], links: Array) -> None:
-        self.u, self.links, self.factor = u, links, 1.0
+    def __init__(self, u: Sequence[Any], links: Array, factor: float = 1.0) -> None:
+        self.u, self.links, self.factor = u, links, factor
 
     def __imul__(self, factor: float) -> RemoteDual:
         self.factor *= factor
@@ -100,7 +100,7 @@ class RemoteTable(Table):
 
     def measure(self, x: Array, y: Any, near: Nearness) -> Measure:
         fun, pairing, largest, net, linked = self.links.measure(x, y.links, near)
-        arguments = ([self.chunks, y.u], self.units, x, near)
+        arguments = ([self.chunks, y.u], self.units, x, y.factor, near)
         for rows, (sums, force) in zip(
             self.rows, _compute(_tasks(chunk.measure, *arguments)), strict=True
         ):
@@ -161,10 +161,10 @@ class RemoteSweeps(Sweeps):
             parts = self.foreseen[2]
         else:
             parts = _compute(_tasks(chunk.linearise, [table.chunks, self.u], table.units, x, mu))
-        self.links.nodes.fill(0.0)
+        links = self.links.sweep(x, mu)
         for rows, (nodes, _) in zip(table.rows, parts, strict=True):
             self.links.nodes[rows] += nodes
-        return self.links.complete(x, mu, others, [sums.tolist() for _, sums in parts])
+        return self.links.complete([links, *(sums.tolist() for _, sums in parts)], others)
 
     def advance(self, x: Array, dx: Array, mu: float, fall: float) -> Advanced:
         table = self.table
@@ -180,5 +180,5 @@ class RemoteSweeps(Sweeps):
         anchors, links = self.table.sums(x, mu), self.links.merit(x, mu)
         return anchors[0] + links[0], anchors[1] + links[1]
 
-    def dual(self) -> Any:
-        return RemoteDual(self.u, self.links.dual())
+    def dual(self, factor: float) -> Any:
+        return RemoteDual(self.u, self.links.dual(factor), factor)

@@ -65,8 +65,8 @@ class Sweeps(ABC):
         """``Σ w ω`` and ``Σ w ‖r‖``."""
 
     @abstractmethod
-    def dual(self) -> Array:
-        """``w u``, as a new array."""
+    def dual(self, factor: float) -> Array:
+        """``factor w u``, as a new array."""
 
 
 class _ListedSweeps(Sweeps):
@@ -78,8 +78,8 @@ class _ListedSweeps(Sweeps):
         norms, weights = self.terms.norms(self.terms.residual(x)), self.terms.weights
         return float(weights @ np.sqrt(norms * norms + mu * mu)), float(weights @ norms)
 
-    def dual(self) -> Array:
-        return self.terms.spread(self.terms.weights) * self.u
+    def dual(self, factor: float) -> Array:
+        return self.terms.spread(factor * self.terms.weights) * self.u
 
 
 class BlockSweeps(_ListedSweeps):
@@ -113,29 +113,33 @@ class EdgeSweeps(_ListedSweeps):
         self.r, self.step = np.empty((2, terms.b.size))
         self.scales = np.empty((2, terms.weights.size))
         self.nodes = np.empty((self.graph.count, 2 + self.graph.d, self.graph.d))
+        self.flat = self.nodes.ravel()
         self.offset = bool(terms.b.any())
 
     def linearise(self, x: Array, mu: float, others: Sequence[Blocks]) -> Linearised:
-        self.nodes.fill(0.0)
-        return self.complete(x, mu, others, [])
+        return self.complete([self.sweep(x, mu)], others)
 
-    def complete(
-        self, x: Array, mu: float, others: Sequence[Blocks], begun: list[smoothed.Sums]
-    ) -> Linearised:
-        """`linearise`, on top of the sums of other terms and what they put in `nodes`."""
-        (values, slots), r, nodes = self.system.begin(), self.r, self.nodes
+    def sweep(self, x: Array, mu: float) -> smoothed.Sums:
+        """Start the matrix and `nodes` afresh, with these terms."""
+        (values, self.slots), r = self.system.begin(), self.r
+        self.nodes.fill(0.0)
         differences(*self.edges, x, r)
         if self.offset:
             r -= self.terms.b
         sums = smoothed.scale_edges(self.graph.dims, self.terms.weights, r, self.u, mu, self.scales)
-        links = slots[self.graph.node_entries :]
-        smoothed.scatter_edges(
-            *self.edges, r, self.u, mu, self.scales, nodes.ravel(), values, links
-        )
-        add_nodes(nodes, values, slots)
+        links = self.slots[self.graph.node_entries :]
+        smoothed.scatter_edges(*self.edges, r, self.u, mu, self.scales, self.flat, values, links)
+        return sums
+
+    def complete(self, sums: Sequence[smoothed.Sums], others: Sequence[Blocks]) -> Linearised:
+        """Factor, once every term has added to `nodes`."""
+        pulls = np.empty((2, self.graph.size))
+        add_nodes(self.nodes, self.system.values, self.slots, pulls)
         self.system.finish(others)
-        totals = map(sum, zip(sums, *begun, strict=True))
-        return Linearised(nodes[:, 0].flatten(), nodes[:, 1].flatten(), *totals)
+        merit = smoothing = disorder = 0.0
+        for part in sums:
+            merit, smoothing, disorder = merit + part[0], smoothing + part[1], disorder + part[2]
+        return Linearised(pulls[0], pulls[1], merit, smoothing, disorder)
 
     def advance(self, x: Array, dx: Array, mu: float, fall: float) -> Advanced:
         differences(*self.edges, dx, self.step)
@@ -150,49 +154,43 @@ class TableSweeps(Sweeps):
         self.table, self.links = table, EdgeSweeps(table.links, system)
         self.d, dims, points = table.operator.d, table.operator.dims, table.points.ravel()
         self.data = [(dims, tile.weights, points[tile.points]) for tile in table.tiles]
+        whole = np.empty((len(table.weights), points.size))
+        self.u = [whole[tile.rows, tile.points] for tile in table.tiles]
         # Each worker clears its own tiles, since the first touch of fresh memory is slow.
-        self.u = table.map(
-            lambda tile: np.full((len(tile.weights), self.data[tile.number][2].size), 0.0)
-        )
-        # Tiles that share a row add to it one after the other, from sums of their own.
-        shared = len(table.tiles) > len(table.weights)
-        self.pieces = [np.zeros((1, 2 + self.d, self.d)) for _ in table.tiles if shared]
+        table.map(lambda tile: self.u[tile.number].fill(0.0))
+        self.nodes = [np.empty((len(tile.weights), 2 + self.d, self.d)) for tile in table.tiles]
 
     def linearise(self, x: Array, mu: float, others: Sequence[Blocks]) -> Linearised:
-        nodes = self.links.nodes
-        nodes.fill(0.0)
-
         def sweep(tile: Tile) -> smoothed.Sums:
             k = tile.number
-            own = self.pieces[k] if self.pieces else nodes[tile.rows]
-            return smoothed.linearise_table(*self.data[k], x[tile.x], self.u[k], mu, own)
+            self.nodes[k].fill(0.0)
+            return smoothed.linearise_table(*self.data[k], x[tile.x], self.u[k], mu, self.nodes[k])
 
-        sums = self.table.map(sweep)
-        for tile, piece in zip(self.table.tiles, self.pieces, strict=False):
-            nodes[tile.rows] += piece
-            piece.fill(0.0)
-        return self.links.complete(x, mu, others, sums)
+        sums = self.table.map(sweep, lambda: self.links.sweep(x, mu))
+        for tile in self.table.tiles:
+            self.links.nodes[tile.rows] += self.nodes[tile.number]
+        return self.links.complete(sums, others)
 
     def advance(self, x: Array, dx: Array, mu: float, fall: float) -> Advanced:
         def sweep(tile: Tile) -> smoothed.Advance:
             data, u = self.data[tile.number], self.u[tile.number]
             return smoothed.advance_table(*data, x[tile.x], dx[tile.x], u, mu, fall)
 
-        return Advanced.total([*self.table.map(sweep), self.links.advance(x, dx, mu, fall)])
+        return Advanced.total(self.table.map(sweep, lambda: self.links.advance(x, dx, mu, fall)))
 
     def merit(self, x: Array, mu: float) -> tuple[float, float]:
         anchors, links = self.table.sums(x, mu), self.links.merit(x, mu)
         return anchors[0] + links[0], anchors[1] + links[1]
 
-    def dual(self) -> Array:
+    def dual(self, factor: float) -> Array:
         y, offsets, d = np.empty(self.table.count * self.d), self.table.offsets, self.d
 
         def gather(tile: Tile) -> None:
             part = y[offsets[tile.number] * d : offsets[tile.number + 1] * d]
-            gather_dual(self.table.operator.dims, tile.weights, self.u[tile.number], part)
+            gather_dual(self.table.operator.dims, tile.weights, self.u[tile.number], factor, part)
 
         self.table.map(gather)
-        y[offsets[-1] * d :] = self.links.dual()
+        y[offsets[-1] * d :] = self.links.dual(factor)
         return y
 
 

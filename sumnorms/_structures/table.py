@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -100,9 +101,14 @@ class Table:
         self.holds = np.repeat(sums, self.operator.d)
         self.total_weight = float(sums.sum()) + links.total_weight
 
-    def map(self, function: Callable[[Tile], Answer]) -> list[Answer]:
-        """`function` of each tile, on all workers."""
-        return self.pool.map(function, self.tiles)
+    def map(
+        self, function: Callable[[Tile], Answer], first: Callable[[], Any] | None = None
+    ) -> list[Answer]:
+        """`function` of each tile, on all workers; before them, the answer of `first`, if given."""
+        if len(self.tiles) == 1:  # too little work for a second thread
+            return [first(), function(self.tiles[0])] if first else [function(self.tiles[0])]
+        jobs = [partial(function, tile) for tile in self.tiles]
+        return self.pool.map(lambda job: job(), [first, *jobs] if first else jobs)
 
     @property
     def count(self) -> int:
@@ -151,8 +157,9 @@ class Table:
                 y[first * d : last * d], limits, net, active[first:last],
             )  # fmt: skip
 
-        fun, pairing, largest, net, active[anchors:] = self.links.measure(x, y[anchors * d :], near)
-        for tile, part in zip(self.tiles, self.map(measure), strict=True):
+        parts: list[Any] = self.map(measure, lambda: self.links.measure(x, y[anchors * d :], near))
+        fun, pairing, largest, net, active[anchors:] = parts[0]
+        for tile, part in zip(self.tiles, parts[1:], strict=True):
             net[tile.x] += part[0].ravel()
             fun, pairing, largest = fun + part[1], pairing + part[2], max(largest, part[3])
         return Measure(fun, pairing, largest, net, active)

@@ -47,7 +47,7 @@ class Terms:
     operator: BlockOperator
     b: Array
     weights: Array
-    p: Array = field(default_factory=EUCLIDEAN.copy)
+    p: Array = field(default_factory=lambda: EUCLIDEAN)
     remote = False
 
     @property
@@ -63,11 +63,13 @@ class Terms:
     @cached_property
     def euclidean(self) -> bool:
         """Whether every term is a 2-norm. All norms of a single row are."""
-        return bool(np.all(self.p == 2) or np.all((self.p == 2) | (self.sizes == 1)))
+        return self.p is EUCLIDEAN or bool(np.all((self.p == 2) | (self.sizes == 1)))
 
     @cached_property
     def q(self) -> Array:
         """The dual exponents."""
+        if self.p is EUCLIDEAN:
+            return self.p
         with np.errstate(divide="ignore"):
             return 1 + 1 / (self.p - 1)
 
@@ -107,7 +109,9 @@ class Terms:
         """See `Measure`."""
         r = self.residual(x)
         norms, ratios = self.norms(r), self.dual_norms(y) / self.weights
-        active = norms <= np.clip(near.length * (1 - ratios), near.surely, near.at_most)
+        active = norms <= np.minimum(
+            np.maximum(near.length * (1 - ratios), near.surely), near.at_most
+        )
         fun, largest = float(self.weights @ norms), float(ratios.max(initial=0.0))
         return Measure(fun, float(y @ r), largest, self.operator.adjoint(y), active)
 

@@ -40,8 +40,10 @@ PATIENCE = 12
 WORTH_ABSORBING = 100.0
 
 
-def _dual(sweeps: Sweeps, squares: Array | None, rows: Array | None) -> Dual:
-    return Dual(sweeps.dual(), squares, rows)
+def _dual(sweeps: Sweeps, shrink: float, squares: Array | None, rows: Array | None) -> Dual:
+    # Scaled here, it needs no second pass to bring it into its balls.
+    shrink *= 1 - 8 * EPS
+    return Dual(sweeps.dual(shrink), *(None if v is None else shrink * v for v in (squares, rows)))
 
 
 def _absorb(
@@ -51,7 +53,7 @@ def _absorb(
 
     Each block is then clipped to its own ball, rather than all shrunk for the sake of the worst.
     """
-    terms, y = model.terms, sweeps.dual()
+    terms, y = model.terms, sweeps.dual(1.0)
     y /= terms.spread(np.maximum(terms.dual_norms(y) / terms.weights, 1.0))
     v = -terms.operator.adjoint(y) / diagonal
     return partial(Dual, y, v), norms - float(y @ terms.residual(x)) + 0.5 * float(
@@ -121,7 +123,7 @@ def smoothed_steps(model: NormModel, settings: Settings, start: Iterate) -> Path
             violation, z = 0.0 if barrier.inside else model.violation(x, fun), barrier.multipliers
         if system.leftover is not None:
             shortfall += float(model.auditor.charge(x, fun, system.leftover).sum())
-        dual, shortfall = partial(_dual, sweeps, v, z), min(shortfall, fun)
+        dual, shortfall = partial(_dual, sweeps, shrink, v, z), min(shortfall, fun)
         if absorbing is not None and smoothing * (1 - fall) < WORTH_ABSORBING * settings.tol * fun:
             dual, shortfall = min(
                 (dual, shortfall), _absorb(model, absorbing, sweeps, x, norms, q), key=itemgetter(1)
