@@ -5,44 +5,61 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array, Indices
-from .jit import inlined, kernel
+from .jit import kernel
 
 # Between these, a sum of squares has neither overflowed nor lost digits to underflow.
 SAFE_LOW, SAFE_HIGH = 1e-280, 1e280
 
 
-@inlined
-def _scaled_norm(v: Array, first: int, last: int, p: float) -> float:
-    largest = 0.0
-    for k in range(first, last):
-        if not abs(v[k]) <= largest:
-            largest = abs(v[k])
-            if np.isnan(largest):
-                return largest
-    if p == np.inf or largest == 0 or largest == np.inf:
-        return largest
-    total = 0.0
-    for k in range(first, last):
-        ratio = abs(v[k]) / largest
-        total += ratio if p == 1 or ratio == 1 or ratio == 0 else ratio**p
-    return largest * (total if p == 1 or total == 1 else total ** (1 / p))
+@kernel
+def _euclidean_norms(starts: Indices, v: Array, norms: Array) -> bool:
+    """Fill `norms`; false if a square has left the safe range."""
+    safe = True
+    for i in range(norms.size):
+        total, idle = 0.0, True
+        for k in range(np.uintp(starts[i]), np.uintp(starts[i + 1])):
+            total += v[k] * v[k]
+            idle &= v[k] == 0
+        safe &= idle | ((total > SAFE_LOW) & (total < SAFE_HIGH))
+        norms[i] = np.sqrt(total)
+    return safe
 
 
 @kernel
+def _fold(starts: Indices, sizes: Array, folded: Array, add: bool) -> None:
+    """The sum or the largest of each block of nonnegative numbers. NaN propagates."""
+    for i in range(folded.size):
+        total = largest = 0.0
+        for k in range(np.uintp(starts[i]), np.uintp(starts[i + 1])):
+            total, largest = total + sizes[k], max(largest, sizes[k])
+        folded[i] = total if add or total != total else largest
+
+
+@kernel
+def _divide(starts: Indices, sizes: Array, largest: Array) -> None:
+    for i in range(largest.size):
+        if 0 < largest[i] < np.inf:
+            for k in range(np.uintp(starts[i]), np.uintp(starts[i + 1])):
+                # NumPy's vectorised power is slow at 0, and this counts for nothing beside 1.
+                sizes[k] = max(sizes[k] / largest[i], 1e-30)
+
+
 def block_norms(starts: Indices, v: Array, p: Array) -> Array:
     """The norm of each block, without overflow. `p` has one value a block, or one for all."""
-    norms = np.empty(starts.size - 1)
-    for i in range(norms.size):
-        order = p[i if p.size > 1 else 0]
-        total = 0.0
-        if order == 2:
-            for k in range(np.uintp(starts[i]), np.uintp(starts[i + 1])):
-                total += v[k] * v[k]
-        if SAFE_LOW < total < SAFE_HIGH:
-            norms[i] = np.sqrt(total)
-        else:
-            norms[i] = _scaled_norm(v, starts[i], starts[i + 1], order)
-    return norms
+    norms, order = np.empty(starts.size - 1), p[0] if p.size == 1 else np.nan
+    if order == 2 and _euclidean_norms(starts, v, norms):
+        return norms
+    sizes = np.abs(v)
+    _fold(starts, sizes, norms, bool(order == 1))
+    if order in (1, np.inf):
+        return norms
+    sums = np.empty(norms.size)
+    _divide(starts, sizes, norms)
+    with np.errstate(under="ignore", over="ignore"):
+        _fold(
+            starts, sizes ** (order if p.size == 1 else np.repeat(p, np.diff(starts))), sums, True
+        )
+        return np.asarray(norms * sums ** (1 / p))
 
 
 @kernel

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array
-from .jit import inlined, kernel, vectorised
+from .jit import kernel, vectorised
 
 
 @kernel
@@ -30,8 +30,9 @@ def factor_blocks(lower: Array, factors: Array, lift: float) -> bool:
     return True
 
 
-@inlined
-def _solve_blocks(factors: Array, rhs: Array, x: Array) -> float:
+@vectorised
+def solve_blocks(factors: Array, rhs: Array, x: Array) -> float:
+    """Fill `x` with the solution for the diagonal blocks alone; return ``rhs @ x``."""
     count, d, _ = factors.shape
     energy = 0.0
     for i in range(count):
@@ -48,12 +49,6 @@ def _solve_blocks(factors: Array, rhs: Array, x: Array) -> float:
     return energy
 
 
-@kernel
-def solve_blocks(factors: Array, rhs: Array, x: Array) -> None:
-    """Fill `x` with the solution for the diagonal blocks alone."""
-    _solve_blocks(factors, rhs, x)
-
-
 @vectorised
 def block_gradients(
     lower: Array, factors: Array, rhs: Array, x: Array, work: Array, rtol: float, most: int
@@ -67,7 +62,7 @@ def block_gradients(
         x[k], work[0, k], work[2, k] = 0.0, rhs[k], 0.0
     first = energy = 1.0
     for turn in range(most + 1):
-        previous, energy = energy, _solve_blocks(factors, work[0], work[1])
+        previous, energy = energy, solve_blocks(factors, work[0], work[1])
         first = first if turn else energy
         if energy <= rtol * rtol * first:
             return True

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import cgutils, types
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 
 from .._types import Array, Dims
 
@@ -21,12 +21,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Each unrolled dimension is compiled on its own, and past this one the registers run out.
 LARGEST_UNROLLED = 4
+REORDER = {"reassoc", "contract", "nsz"}
 
 _intrinsic: Any = intrinsic
+_njit: Any = numba.njit
 
 
 def _compile(function: Function, **flags: Any) -> Function:
-    flags.update(nogil=True, error_model="numpy")
+    flags.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:
         compiled: Function = numba.njit(cache=True, **flags)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
@@ -41,7 +43,7 @@ def kernel(function: Function) -> Function:
 
 def vectorised(function: Function) -> Function:
     """Like `kernel`, but sums may be reordered. NaN and infinity still propagate."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+    return _compile(function, fastmath=REORDER)
 
 
 def inlined(function: Function) -> Function:
@@ -50,54 +52,59 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
+def formula(function: Function) -> Function:
+    """`inlined`, for a helper on numbers alone. LLVM does the pasting, which compiles faster."""
+    flags = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, _njit(error_model="numpy", fastmath=REORDER, **flags)(function))
+
+
 def dimension(d: int) -> Dims:
     """The ``dims`` argument for dimension `d`."""
     return (0,) * d if d <= LARGEST_UNROLLED else np.empty(d, np.int8)
 
 
+def _room(dims: Any, power: int) -> Any:
+    """The signature and the code of uninitialised room for ``len(dims) ** power`` numbers."""
+    if isinstance(dims, types.BaseTuple):
+
+        def on_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            number = context.get_data_type(types.float64)
+            return cgutils.alloca_once(builder, number, size=len(dims) ** power)
+
+        return types.CPointer(types.float64)(dims), on_stack
+
+    def on_heap(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        allocate = _heap_vector if power == 1 else _heap_square
+        return context.compile_internal(builder, allocate, signature, arguments)
+
+    return types.float64[::1](dims), on_heap
+
+
+def _heap_vector(dims: Dims) -> Array:
+    return np.empty(len(dims))
+
+
+def _heap_square(dims: Dims) -> Array:
+    return np.empty(len(dims) ** 2)
+
+
 @_intrinsic
-def _stack(context: Any, dims: Any, power: Any) -> Any:
-    if not isinstance(power, types.IntegerLiteral):
-        return None
-    size = len(dims) ** power.literal_value
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_data_type(types.float64), size=size)
-
-    return types.CPointer(types.float64)(dims, power), generate
+def vector(context: Any, dims: Any) -> Any:
+    """In a kernel, ``vector(dims)`` is room for ``d`` numbers. It must not leave the kernel."""
+    return _room(dims, 1)
 
 
 @_intrinsic
-def _bits_of(context: Any, value: Any) -> Any:
+def square(context: Any, dims: Any) -> Any:
+    """The same for ``d * d`` numbers, flat."""
+    return _room(dims, 2)
+
+
+@_intrinsic
+def bits_of(context: Any, value: Any) -> Any:
+    """Nonnegative floats order as their bits do, and a maximum of integers vectorises."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.int64))
 
     return types.int64(types.float64), generate
-
-
-bits_of: Callable[[float], int] = _bits_of
-"""Nonnegative floats order as their bits do, and a maximum of integers vectorises."""
-
-
-def vector(dims: Dims) -> Array:
-    """Uninitialised room for ``d`` numbers. Only an `inlined` helper may be handed it."""
-    return np.empty(len(dims))
-
-
-def square(dims: Dims) -> Array:
-    """Uninitialised room for ``d * d`` numbers, flat."""
-    return np.empty(len(dims) ** 2)
-
-
-@overload(vector, inline="always", strict=False)
-def _vector(dims: Any) -> Any:
-    if isinstance(dims, types.BaseTuple):
-        return lambda dims: _stack(dims, 1)
-    return lambda dims: np.empty(len(dims))
-
-
-@overload(square, inline="always", strict=False)
-def _square(dims: Any) -> Any:
-    if isinstance(dims, types.BaseTuple):
-        return lambda dims: _stack(dims, 2)
-    return lambda dims: np.empty(len(dims) ** 2)

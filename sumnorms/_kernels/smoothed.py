@@ -17,7 +17,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array, Dims, Indices
-from .jit import bits_of, inlined, square, vector, vectorised
+from .jit import bits_of, formula, square, vector, vectorised
 
 Sums = tuple[float, float, float]
 Advance = tuple[float, float, float, float, float]
@@ -26,7 +26,7 @@ Advance = tuple[float, float, float, float, float]
 INSIDE = 1 - 2.0**-46
 
 
-@inlined
+@formula
 def _scales(rr: float, uu: float, mu: float) -> tuple[float, float, float]:
     """ω, 1 / ω, and c / ω, where c u lies in the ball. One root and one division.
 
@@ -39,7 +39,7 @@ def _scales(rr: float, uu: float, mu: float) -> tuple[float, float, float]:
     return omega, both * spread, both * INSIDE
 
 
-@inlined
+@formula
 def _new_dual(rr: float, uu: float, rs: float, us: float, mu: float, fall: float) -> Sums:
     """The coefficients of r, of the step s and of u in u⁺, from their inner products."""
     _, inverse, clipped = _scales(rr, uu, mu)

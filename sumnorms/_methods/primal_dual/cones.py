@@ -1,4 +1,4 @@
-"""The three kinds of cone in an interior-point step, behind one interface.
+"""The cones of an interior-point step, behind one interface; `power` has those of other norms.
 
 Each keeps the variables that are its own, and eliminates them from Newton's equations, so that its
 force after a step ``dr`` is ``force + H dr``. The terms' cones share the flat arrays in `Shared`.
@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..._kernels import power_cones, round_cones
+from ..._kernels import round_cones
 from ..._linalg.operator import Blocks
 from ..._models.constraints import Constraints
 from ..._structures.terms import Terms
@@ -75,41 +75,6 @@ class RoundCones:
 
     def take(self, step: float) -> None:
         self.state[:, round_cones.T] += step * self.state[:, round_cones.DT]
-
-
-class PowerCones:
-    """The terms with other norms; see `_kernels.power_cones`."""
-
-    def __init__(self, terms: Terms, which: Indices, shared: Shared, target: float) -> None:
-        self.terms, self.which, self.shared = terms, which, shared
-        self.degree = 2 * int(terms.sizes[which].sum())
-        p = np.broadcast_to(terms.p, terms.weights.shape)
-        self.p, self.sums = p[which], np.zeros((which.size, 2))
-        # With one a for a whole block, the gradient of its norm is the same in every row.
-        v = terms.weights * terms.sizes ** (1 / p - 1)
-        a = terms.spread(
-            1.5 * np.maximum.reduceat(np.abs(shared.r), terms.starts[:-1]) + target / v
-        )
-        self.state = np.zeros((shared.r.size, power_cones.FIELDS))
-        self.state[:, power_cones.S_UP], self.state[:, power_cones.S_DOWN] = (
-            a - shared.r,
-            a + shared.r,
-        )
-        self.state[:, power_cones.L_UP] = self.state[:, power_cones.L_DOWN] = terms.spread(v / 2)
-        self.arrays = (which, terms.starts, self.state, self.sums)
-
-    def linearise(self) -> float:
-        terms = (self.which, self.terms.starts, self.terms.weights, self.p)
-        return power_cones.linearise(*terms, self.state, self.sums, *self.shared.blocks)
-
-    def aim(self, target: float, correct: bool) -> None:
-        power_cones.aim(*self.arrays, self.shared.y, target, correct, self.shared.force)
-
-    def measure(self) -> tuple[float, float, float]:
-        return power_cones.measure(*self.arrays, self.shared.dr, self.shared.dy)
-
-    def take(self, step: float) -> None:
-        power_cones.take(self.state, step)
 
 
 class RowCones:

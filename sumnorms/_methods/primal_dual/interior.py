@@ -18,7 +18,8 @@ from ..._models.norms import NormModel
 from ..._protocol import Halt, Iterate, Path, Settings
 from ..._types import EPS, Array
 from .barrier import RIGID
-from .cones import Cone, PowerCones, RoundCones, RowCones, Shared
+from .cones import Cone, RoundCones, RowCones, Shared
+from .power import PowerCones
 
 TO_BOUNDARY = 0.99
 # A corrected step shorter than this is tried again as a plain, well-centred one.
@@ -71,10 +72,12 @@ class _Stepper:
             length * max(terms.total_weight, force if model.squares else 0.0) / terms.weights.size
         )
         is_round = (terms.p == 2) | (terms.sizes == 1)
+        groups = np.where(is_round, 0, terms.sizes)
         self.cones: list[Cone] = [
-            kind(terms, np.flatnonzero(mask), self.of_terms, target)
-            for kind, mask in ((RoundCones, is_round), (PowerCones, ~is_round))
-            if mask.any()
+            (PowerCones if size else RoundCones)(
+                terms, np.flatnonzero(groups == size), self.of_terms, target
+            )
+            for size in np.flatnonzero(np.bincount(groups))
         ]
         if self.of_squares:
             self.of_squares.blocks.diagonal[:] = 1.0
