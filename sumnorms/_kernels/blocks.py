@@ -44,6 +44,13 @@ def _divide(starts: Indices, sizes: Array, largest: Array) -> None:
                 sizes[k] = max(sizes[k] / largest[i], 1e-30)
 
 
+def block_sums(starts: Indices, sizes: Array) -> Array:
+    """The sum of each block of nonnegative numbers."""
+    sums = np.empty(starts.size - 1)
+    _fold(starts, sizes, sums, True)
+    return sums
+
+
 def block_norms(starts: Indices, v: Array, p: Array) -> Array:
     """The norm of each block, without overflow. `p` has one value a block, or one for all."""
     norms, order = np.empty(starts.size - 1), p[0] if p.size == 1 else np.nan
@@ -53,11 +60,10 @@ def block_norms(starts: Indices, v: Array, p: Array) -> Array:
     _fold(starts, sizes, norms, bool(order == 1))
     if order in (1, np.inf):
         return norms
-    sums = np.empty(norms.size)
     _divide(starts, sizes, norms)
     with np.errstate(under="ignore", over="ignore"):
-        _fold(
-            starts, sizes ** (order if p.size == 1 else np.repeat(p, np.diff(starts))), sums, True
+        sums = block_sums(
+            starts, sizes ** (order if p.size == 1 else np.repeat(p, np.diff(starts)))
         )
         return np.asarray(norms * sums ** (1 / p))
 

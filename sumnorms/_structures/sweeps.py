@@ -94,8 +94,12 @@ class BlockSweeps(_ListedSweeps):
     def linearise(self, x: Array, mu: float, others: Sequence[Blocks]) -> Linearised:
         self.r, adjoint = self.terms.residual(x), self.terms.operator.adjoint
         sums = smoothed.linearise_blocks(*self.arrays, self.r, self.u, mu, *self.blocks, self.drift)
-        self.system.factor([self.blocks, *others])
+        self.factor(others)
         return Linearised(adjoint(self.blocks.right), adjoint(self.drift), *sums)
+
+    def factor(self, others: Sequence[Blocks]) -> None:
+        """Hand the blocks to the system."""
+        self.system.factor([self.blocks, *others])
 
     def advance(self, x: Array, dx: Array, mu: float, fall: float) -> Advanced:
         step = self.terms.operator.apply(dx)

@@ -2,7 +2,7 @@
 
 Smoothed steps are the fast ones, and solve nearly every Euclidean problem. Interior-point steps
 keep the dual point strictly inside its balls, which costs more but copes with any degeneracy.
-They take other norms and large systems of constraint rows, and take over if smoothed steps stall.
+They take most other norms and large systems of constraint rows, and take over if smoothed steps stall.
 """
 
 from __future__ import annotations
@@ -12,6 +12,8 @@ import numpy as np
 from ..._models.frame import Dual
 from ..._models.norms import NormModel
 from ..._protocol import Iterate, Method, Path, Settings
+from ..._structures.power_sweeps import power_sweeps
+from ..._structures.sweeps import Sweeps
 from ..._structures.table import Table
 from ..._types import Array
 from .interior import interior_steps
@@ -23,12 +25,13 @@ FEW_ROWS = 0.1
 SECOND_DEPTH = 100.0
 
 
-def _suits_smoothing(model: NormModel) -> bool:
+def _sweeps(model: NormModel) -> Sweeps | None:
+    """The passes for smoothed steps, if those suit the problem. On a table they are always tried."""
     limits = model.constraints
-    rows = 0 if limits is None else int(np.count_nonzero(~limits.is_bound))
-    if isinstance(model.layout, Table):  # the tuned path is worth a try
-        return True
-    return model.layout.euclidean and rows <= FEW_ROWS * model.size
+    rows = 0 if limits is None else np.count_nonzero(~limits.is_bound)
+    if rows > FEW_ROWS * model.size and not isinstance(model.layout, Table):
+        return None
+    return model.sweeps if model.layout.euclidean else power_sweeps(model.terms, model.system)
 
 
 def _start(model: NormModel, x: Array) -> Iterate:
@@ -47,8 +50,8 @@ def primal_dual(model: NormModel, settings: Settings) -> Path:
     start = _start(model, model.least_squares)
     if best is None or not best.fun <= start.fun:
         yield (best := start)
-    if _suits_smoothing(model):
-        halt = yield from smoothed_steps(model, settings, best)
+    if sweeps := _sweeps(model):
+        halt = yield from smoothed_steps(model, settings, sweeps, best)
         if isinstance(model.layout, Table) and not model.layout.can_list:
             return halt
     if not model.auditor.confined and model.auditor.weak_directions.size:

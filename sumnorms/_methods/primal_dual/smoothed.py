@@ -68,9 +68,9 @@ def _fall(smoothing: float, disorder: float, enough: float) -> float:
     return 1 - max(min(BEST + CAUTION * disorder / smoothing, WORST), enough / smoothing)
 
 
-def smoothed_steps(model: NormModel, settings: Settings, start: Iterate) -> Path:
+def smoothed_steps(model: NormModel, settings: Settings, sweeps: Sweeps, start: Iterate) -> Path:
     """The iterates after `start`."""
-    limits, squares, system, sweeps = model.constraints, model.squares, model.system, model.sweeps
+    limits, squares, system = model.constraints, model.squares, model.system
     length, force = model.scales(start.x, start.fun)
     x, fun, mu, barrier = start.x, start.fun, FIRST_SMOOTHING * length, None
     if limits is not None:
