@@ -174,6 +174,8 @@ class Custom(_Cost):
         for name in ("f", "df", "d2f"):
             if not callable(getattr(self, name)):
                 raise TypeError(f"{name} must be callable, not {getattr(self, name)!r}")
+        if self.convex not in (True, False):
+            raise TypeError(f"convex must be True or False, not {self.convex!r}")
 
     @property
     def _convex(self) -> bool:

@@ -12,24 +12,26 @@ import numpy as np
 
 from .._types import EPS, Array, Indices
 from .jit import kernel, vectorised
-from .radial import in_order, root_and_inverse
+from .radial import offset, root_and_inverse
 
 # Members are padded with weightless points to a multiple of this, which spares the loops a tail.
 LANES = 16
 # Data outside this range need scaling, which is left to the full method.
 SMALLEST, LARGEST = 2.0**-100, 2.0**100
-# These are as in `_models.radial.search`.
-BALANCED, FLATTER, GROWTH, MOST_SPREADS = 64 * EPS, 0.9, 4.0, 100.0
-MOST_TRIALS, PATIENCE, CLOSE = 30, 4, 1e-6
+# An imbalance this small is rounding: a data point that has it is optimal.
+BALANCED = 64 * EPS
+# A line search ends where the slope is at most this share of the first one.
+FLATTER = 0.9
+# Trials in a search. A kink has no flat spot, so after `PATIENCE` of them any gain will do.
+MOST_TRIALS, PATIENCE = 30, 4
+# Steps may grow by this factor, and never exceed this many spreads.
+GROWTH, MOST_SPREADS = 4.0, 100.0
+# A final point this near to a data point, or to a line, is tested against it.
+CLOSE = 1e-6
 # Rows of `terms`: the weight, the distance, w / r, 1 / r², and room for a product.
 W, R, PULL, INVERSE, ROOM = range(5)
 # Columns of `figures`.
 FUN, SHORTFALL, ROUNDING, IMBALANCE = range(4)
-
-
-@in_order
-def _residual(x: float, rest: float, p: float) -> float:
-    return (x - p) + rest
 
 
 @vectorised
@@ -52,7 +54,7 @@ def _probe(
     for a in range(d):
         x, rest = at[0, a], at[1, a]
         for i in range(size):
-            residual[a, i] = _residual(x, rest, p[a, i])
+            residual[a, i] = offset(x, rest, p[a, i], 1.0)
             terms[R, i] += residual[a, i] * residual[a, i]
     fun = hold = gross = stiffness = 0.0
     for i in range(size):

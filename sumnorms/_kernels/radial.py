@@ -24,20 +24,21 @@ Totals = tuple[float, float, float, float, float, float, int]
 
 
 # A helper inherits its caller's freedom to reorder arithmetic, unless it says otherwise.
-in_order = numba.njit(fastmath=False, error_model="numpy")
+_in_order = numba.njit(fastmath=False, error_model="numpy")
 
 
-@in_order
+@_in_order
 def _scaled(value: float, scale: float) -> float:
     return value * scale
 
 
-@in_order
-def _residual(x: float, rest: float, p: float, scale: float) -> float:
+@_in_order
+def offset(x: float, rest: float, p: float, scale: float) -> float:
+    """One coordinate of a residual."""
     return (x - p * scale) + rest
 
 
-@in_order
+@_in_order
 def root_and_inverse(square: float) -> tuple[float, float]:
     """r and 1 / r, or two zeros. It has no branch, so that a loop over it is vectorised."""
     root, apart = np.sqrt(TINY if square < TINY else square), not square < TINY
@@ -97,7 +98,7 @@ def narrow_sums(
             for i in range(size):
                 u[a, i] = tile[i, a]
             for i in range(size):
-                residual = _residual(here, beyond, u[a, i], scale)
+                residual = offset(here, beyond, u[a, i], scale)
                 u[a, i] = residual = residual if w[i] > 0 else 0.0
                 r[i] += residual * residual
         for i in range(size):
@@ -151,10 +152,10 @@ def wide_sums(
         i2, i3 = rows[min(top + 2 * quarter, last)], rows[min(top + 3 * quarter, last)]
         s0 = s1 = s2 = s3 = 0.0
         for a in range(points.shape[1]):
-            s0 += _residual(x[a], rest[a], points[i0, a], scale) ** 2
-            s1 += _residual(x[a], rest[a], points[i1, a], scale) ** 2
-            s2 += _residual(x[a], rest[a], points[i2, a], scale) ** 2
-            s3 += _residual(x[a], rest[a], points[i3, a], scale) ** 2
+            s0 += offset(x[a], rest[a], points[i0, a], scale) ** 2
+            s1 += offset(x[a], rest[a], points[i1, a], scale) ** 2
+            s2 += offset(x[a], rest[a], points[i2, a], scale) ** 2
+            s3 += offset(x[a], rest[a], points[i3, a], scale) ** 2
         pull[0], pull[1], pull[2], pull[3] = s0, s1, s2, s3
         for k in range(4):
             i = rows[min(top + k * quarter, last)]
@@ -171,10 +172,10 @@ def wide_sums(
         s0, s1, s2, s3 = pull[0], pull[1], pull[2], pull[3]
         for a in range(points.shape[1]):
             gradient[a] += (
-                s0 * _residual(x[a], rest[a], points[i0, a], scale)
-                + s1 * _residual(x[a], rest[a], points[i1, a], scale)
-                + s2 * _residual(x[a], rest[a], points[i2, a], scale)
-                + s3 * _residual(x[a], rest[a], points[i3, a], scale)
+                s0 * offset(x[a], rest[a], points[i0, a], scale)
+                + s1 * offset(x[a], rest[a], points[i1, a], scale)
+                + s2 * offset(x[a], rest[a], points[i2, a], scale)
+                + s3 * offset(x[a], rest[a], points[i3, a], scale)
             )
     return fun, gross, hold, stiffness, farthest, nearest, row
 
@@ -190,11 +191,11 @@ def wide_product(
         if w > 0:
             square = along = 0.0
             for a in range(points.shape[1]):
-                residual = _residual(x[a], rest[a], points[i, a], scale)
+                residual = offset(x[a], rest[a], points[i, a], scale)
                 square += residual * residual
                 along += residual * v[a]
             inverse = root_and_inverse(square)[1]
             pull, along = _scaled(w, inverse), _scaled(along, inverse)
             for a in range(points.shape[1]):
-                u = _scaled(_residual(x[a], rest[a], points[i, a], scale), inverse)
+                u = _scaled(offset(x[a], rest[a], points[i, a], scale), inverse)
                 out[a] += pull * along * u

@@ -23,6 +23,11 @@ from ..costs import Custom, Power, _Cost
 from .multifacility import Multifacility
 
 
+def is_masked(value: Any) -> bool:
+    """Whether `value` is a masked array, or a Dask array of them."""
+    return isinstance(value._meta if is_dask(value) else value, np.ma.MaskedArray)
+
+
 def numbers(value: Any, name: str) -> Any:
     """A NumPy or Dask array of real numbers. One that is so already keeps its type."""
     if is_dask(value):
@@ -30,8 +35,12 @@ def numbers(value: Any, name: str) -> Any:
             raise ValueError(f"{name} must hold real numbers, but has dtype {value.dtype}")
         if np.isnan(value.shape).any():
             raise ValueError(f"{name} has chunks of unknown size; call its compute_chunk_sizes()")
+        if is_masked(value):
+            raise ValueError(
+                f"{name} must not be a masked Dask array; fill it with dask.array.ma.filled"
+            )
         return value
-    if hasattr(value, "__array__") and not isinstance(value, np.ma.MaskedArray):
+    if hasattr(value, "__array__") and not is_masked(value):
         value = np.asarray(value)
         if value.dtype.kind in "biuf":
             return value
@@ -113,15 +122,13 @@ class Weber(Problem):
     def _cloud(self, pool: Pool) -> Cloud:
         return Cloud.of(self.points, self.weights, pool, whole=isinstance(self.cost, Custom))
 
-    def _radial(self, settings: Settings) -> RadialModel:
-        return RadialModel(self._cloud(settings.pool), self._survey, self._curved, settings)
-
     def objective(self, x: ArrayLike) -> float:
         """The value at `x`."""
-        model = self._radial(Settings(x0=shaped_like(x, "x", self.points.shape[1:])))
-        assert model.x0 is not None
+        x = shaped_like(x, "x", self.points.shape[1:])
+        facts = self._survey._replace(largest=max(self._survey.largest, abs(x).max()))
+        model = RadialModel(self._cloud(Pool()), facts, self._curved, Settings())
         with np.errstate(all="ignore"):
-            sums = model.probe(model.working(model.x0)).sums
+            sums = model.probe(model.working(x)).sums
         return float(times_two_to(sums.fun, sums.level))
 
     def _forms(self) -> Mapping[str, frozenset[str]]:
@@ -132,7 +139,7 @@ class Weber(Problem):
 
     def _model(self, form: str, settings: Settings) -> Model:
         if form == "weber":
-            return self._radial(settings)
+            return RadialModel(self._cloud(settings.pool), self._survey, self._curved, settings)
         if form == "heron":
             from .heron import heron_of_points  # which imports this module in turn
 

@@ -12,6 +12,8 @@ from sumnorms.costs import Custom, Exponential, Power
 from tests.one_facility import KINDS, assert_weber_proved, awkward, distances
 from tests.reference import assert_proved
 
+pytestmark = pytest.mark.kernels
+
 
 @pytest.fixture
 def data():
@@ -216,3 +218,26 @@ def test_bad_input(make, error, words):
 def test_bad_custom_costs(data, cost, words):
     with pytest.raises(ValueError, match=words):
         sn.solve(sn.Weber(*data, cost=cost))
+
+
+@pytest.mark.parametrize(
+    ("cost", "size", "far"),
+    [(None, 1e-200, 1), (None, 1e-9, 1e305), (Power(3), 1, 1e200), (Exponential(0.2), 1, 1e300)],
+)
+@pytest.mark.parametrize("method", ["radial-newton", "radial-descent"])
+def test_a_remote_start_does_not_make_the_points_coincide(cost, size, far, method, data):
+    problem = sn.Weber(size * data[0], data[1], cost=cost)
+    result = sn.solve(problem, method, x0=[far, 0, 0])
+    assert result.success and result.fun == pytest.approx(sn.solve(problem).fun, rel=1e-8, abs=0)
+    assert problem.objective([far, 0, 0]) > far
+
+
+def test_a_remote_light_point_does_not_make_the_others_coincide():
+    problem = sn.Weber([[0], [1], [1e200]], [1, 1, 1e-200], cost=Exponential(1))
+    assert sn.solve(problem, x0=[0]).lower_bound <= 2 * np.exp(0.5) + np.e
+    assert not sn.solve(problem, x0=[0], maxiter=0).success
+
+
+def test_convexity_is_promised_by_a_truth_value():
+    with pytest.raises(TypeError, match="convex must be True or False"):
+        Custom(np.exp, np.exp, np.exp, convex="no")

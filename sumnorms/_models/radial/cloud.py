@@ -17,6 +17,7 @@ from ..._kernels.radial import add_moments
 from ..._lazy import Task, is_dask
 from ..._threads import Pool
 from ..._types import Array
+from ..frame import power_of_four
 
 # Coordinates in a chunk: enough to hide the cost of a call, few enough to share out evenly.
 CHUNK = 1 << 18
@@ -180,11 +181,6 @@ def scale_for(largest: float, highest: int = HIGHEST) -> float:
     return math.ldexp(1.0, highest - exponent if exponent > 0 else min(-exponent, 1000))
 
 
-def heft_for(heaviest: float) -> float:
-    """The power of two that brings the heaviest weight near 1."""
-    return math.ldexp(1.0, min(max(-math.frexp(heaviest)[1], -1000), 1000))
-
-
 def _first_fault(chunk: Chunk, allow_nan: bool) -> str | None:
     points, weights, first = chunk
     bad = np.isinf(points) if allow_nan else ~np.isfinite(points)
@@ -210,7 +206,7 @@ def _survey(chunk: Chunk, allow_nan: bool) -> str | tuple[float, float, float, A
         counted = points[weights > 0]
         low, high = float(counted.min(initial=0)), float(counted.max(initial=0))
     largest, moment = max(-low, high), np.zeros(points.shape[1])
-    scales = np.array([scale_for(largest), heft_for(heaviest)])
+    scales = np.array([scale_for(largest), 1 / power_of_four(heaviest)])
     total = add_moments(points, weights, scales, moment)
     mean = np.clip(moment / (total or 1.0) / scales[0], low, high)
     return largest, heaviest, total / (heaviest * scales[1] or 1.0), mean

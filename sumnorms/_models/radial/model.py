@@ -17,11 +17,13 @@ import numpy as np
 
 from ..._certificate import Evidence
 from ..._checks import shaped_like
+from ..._kernels.radial import TINY
 from ..._protocol import Iterate, Model, Settings
 from ..._types import EPS, Array
 from ...costs import Exponential, _Cost
+from ..frame import power_of_four
 from . import search
-from .cloud import Cloud, Survey, heft_for, scale_for
+from .cloud import Cloud, Survey, scale_for
 from .probe import Probe, length
 from .sums import (
     Place,
@@ -40,6 +42,8 @@ from .sums import (
 RANGE = 900
 # Distances to spend on ranking the data points as further starts, and the fewest to rank.
 RANKING, FEWEST_RANKED = 1 << 21, 16
+# In working units a shorter distance cannot be squared, and is measured as 0.
+UNSEEN = math.sqrt(TINY)
 
 
 @dataclass(frozen=True)
@@ -71,13 +75,21 @@ class RadialModel(Model):
         self.convex = cost is None or cost._convex
         self.steepness = 0.0 if cost is None else cost._steepness
         self.x0 = None if settings.x0 is None else shaped_like(settings.x0, "x0", shape)
-        largest = survey.largest if self.x0 is None else max(survey.largest, abs(self.x0).max())
-        # Small distances mean nothing to a steep cost, whose curvature must not underflow.
-        scale = scale_for(largest, 0) if self.steepness else scale_for(largest)
-        self.scales = np.array([scale, heft_for(survey.heaviest)])
+        scale = self._scale_for(survey.largest)
+        if self.x0 is not None:
+            wider = self._scale_for(max(survey.largest, abs(self.x0).max()))
+            if survey.largest and EPS * survey.largest * wider < UNSEEN:
+                self.x0 = None  # in units that hold it, the points would seem to coincide
+            else:
+                scale = wider
+        self.scales = np.array([scale, 1 / power_of_four(survey.heaviest)])
         self.centroid = survey.centroid * self.scales[0]
         self.used_solver = "none"
         self._data_points: dict[bytes, Array] = {}
+
+    def _scale_for(self, largest: float) -> float:
+        # Small distances mean little to a steep cost, whose curvature must not underflow.
+        return scale_for(largest, 0) if self.steepness else scale_for(largest)
 
     @property
     def linear_solver(self) -> str:
@@ -175,7 +187,9 @@ class RadialModel(Model):
 
     def shortfall(self, probe: Probe) -> float:
         """The probe's objective minus a lower bound, in its own units."""
-        return probe.net * self.reach(probe) + length(probe.held) * probe.place.grain
+        # Where a far point has shrunk the units, points that seem to be at x may not be.
+        unseen = probe.sums.hold * UNSEEN if self.scales[0] < 1 else 0.0
+        return probe.net * self.reach(probe) + length(probe.held) * probe.place.grain + unseen
 
     def _rescale(self, probe: Probe) -> float:
         """Set `unit`, and return the exponent that brings the probe's figures to it."""

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..._kernels.medians import BALANCED, CLOSE, FLATTER, GROWTH, MOST_SPREADS, PATIENCE
 from ..._types import EPS, Array
 from .probe import Probe, length
 from .sums import times_two_to
@@ -22,22 +23,17 @@ from .sums import times_two_to
 if TYPE_CHECKING:
     from .model import RadialModel
 
-# An imbalance this small is rounding: a data point that has it is optimal.
-BALANCED = 64 * EPS
 # x is polished until the next step is below this share of tol, relative to the spread.
 POLISH = 1e-4
-# The strong Wolfe conditions: the shares of the first slope to gain, and to have lost.
-DECREASE, FLATTER = 1e-4, 0.9
-# Trials in a search. A kink has no flat spot, so after `PATIENCE` of them any gain will do.
-MOST_TRIALS, PATIENCE = 60, 4
-# Steps may grow by this factor, and never exceed this many spreads.
-GROWTH, MOST_SPREADS = 4.0, 100.0
+# With `FLATTER`, the strong Wolfe conditions: the share of the first slope to gain.
+DECREASE = 1e-4
+# Trials in a search: more than in the kernel, whose failures are left to this one.
+MOST_TRIALS = 60
 # Steps that gain nothing measurable before a descent ends: with a proof in hand, and without.
 IDLE_PROVED, IDLE = 3, 50
 # Secant steps give way to Newton's after a few that shrink the gradient by less than `FAST`.
 FAST, MOST_SLOW, MEMORY = 0.3, 3, 5
-# A final point this near to a data point, or to a line, is tested against it.
-CLOSE = 1e-6
+# Hessian products in one Newton step, and steps in one polish.
 MOST_PRODUCTS, MOST_POLISHING = 200, 100
 
 
