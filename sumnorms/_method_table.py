@@ -64,5 +64,9 @@ def choose(problem: Problem, name: str) -> tuple[str, Entry]:
         lacking = " or ".join(sorted(forms[METHODS[name].form] - set(METHODS[name].features)))
         fault = f"method {name!r} does not take {lacking}"
     else:
-        fault = f"method {name!r} does not take this {type(problem).__name__} problem"
+        # The problems behind the one-call functions have classes that no user has seen.
+        title = getattr(problem, "_title", type(problem).__name__)
+        fault = f"method {name!r} does not take this {title} problem"
+        if all(DASK in features for features in forms.values()):
+            fault += f" with {DASK}"
     raise ValueError(f"{fault}; for this problem use {', '.join(map(repr, ['auto', *fitting]))}")

@@ -19,9 +19,12 @@ from ._solve import solve
 class Minimax(Problem):
     """Minimise ``max weights[i] ‖x - points[i]‖``. Its data follow the rules of `Weber`."""
 
+    _title = "minimax"
+
     def __init__(self, points: ArrayLike, weights: ArrayLike | None) -> None:
         checked = Weber(points, weights)
-        self.points, self.weights = np.asarray(checked.points), np.asarray(checked.weights)
+        self.points = np.asarray(checked.points, np.float64)
+        self.weights = np.asarray(checked.weights, np.float64)
 
     def objective(self, x: ArrayLike) -> float:
         model = MinimaxModel(self.points, self.weights, Settings())
@@ -41,6 +44,7 @@ def minimax_center(points: ArrayLike, weights: ArrayLike | None = None, **keywor
     Parameters
     ----------
     points : array_like, shape (m, d)
+        A Dask array is gathered into this process.
     weights : array_like, shape (m,), optional
         Nonnegative, and not all zero. Without them, ``x`` and ``fun`` are the centre and radius of
         the smallest ball that holds the points.

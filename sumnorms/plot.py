@@ -246,7 +246,9 @@ def convergence(
         raise ValueError(f"against must be 'iteration' or 'seconds', not {against!r}")
     results = [results] if isinstance(results, Result) else results
     named = list(results.items()) if isinstance(results, Mapping) else [("", r) for r in results]
-    if not named or any(np.ndim(r.fun) or r.get("history") is None for _, r in named):
+    if not named or not all(
+        isinstance(r, Result) and "history" in r and not np.ndim(r.fun) for _, r in named
+    ):
         raise ValueError("results must be one or more results that each have a history")
     ax, best = _axes(ax), min(result.fun for _, result in named)
     for name, result in named:

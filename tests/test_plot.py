@@ -82,3 +82,9 @@ def test_convergence_draws_gaps_or_else_the_excess(ax):
 def test_what_cannot_be_drawn_is_an_error(call, words, ax):
     with pytest.raises((ValueError, TypeError), match=words):
         call(ax)
+
+
+@pytest.mark.parametrize("results", [[], [1, 2], {"a": None}, [sn.Result(fun=1.0)]])
+def test_convergence_needs_results(results):
+    with pytest.raises(ValueError, match="results that each have a history"):
+        sn.plot.convergence(results)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._lazy import is_dask
-from .._problems.weber import point_array, weight_array
+from .._problems.weber import is_masked, point_array, weight_array
 from .._result import Result
 from .batch import Batch
 from .single import Median
@@ -16,9 +16,12 @@ NAN_POLICIES, METRICS = ("raise", "omit"), ("euclidean", "great-circle")
 
 
 def _masked_as_nan(value: Any) -> Any:
-    if not (isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "biuf"):
+    if not (is_masked(value) and value.dtype.kind in "biuf"):
         return value
-    return np.ma.filled(value.astype(np.promote_types(value.dtype, np.float32), copy=False), np.nan)
+    dtype = np.promote_types(value.dtype, np.float32)
+    if is_dask(value):
+        return value.map_blocks(_masked_as_nan, meta=np.empty((0,) * value.ndim, dtype))
+    return np.ma.filled(value.astype(dtype, copy=False), np.nan)
 
 
 def _solved(problem: Median, keywords: dict[str, Any]) -> Result:

@@ -6,12 +6,13 @@ import inspect
 import math
 import time
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from .._certificate import UNPROVED, Evidence, verdicts
-from .._checks import finite_array, reject
+from .._checks import finite_array
 from .._kernels import medians
 from .._lazy import is_dask
 from .._method_table import choose
@@ -40,10 +41,15 @@ def _finite(array: np.ndarray, omit: bool) -> bool:
 
 
 class Batch:
-    """The members' answers, in a flat list until `result` shapes them."""
+    """The members' answers, in a flat list until `result` shapes them.
 
-    def __init__(self, problem: Median, keywords: Mapping[str, Any]) -> None:
-        self.started, self.problem = time.perf_counter(), problem
+    A batch that is a block of a larger one starts at the index `corner` of that.
+    """
+
+    def __init__(
+        self, problem: Median, keywords: Mapping[str, Any], corner: tuple[int, ...] = ()
+    ) -> None:
+        self.started, self.problem, self.corner = time.perf_counter(), problem, corner
         bound = inspect.signature(solve).bind(problem, **keywords)
         bound.apply_defaults()
         self.keywords = given = dict(list(bound.arguments.items())[1:])
@@ -73,17 +79,26 @@ class Batch:
         where = np.unravel_index(np.arange(*members.indices(self.size)), self.shape)
         return np.require(array[where], np.float64, ["C", "W"])
 
+    def _reject(self, name: str, array: np.ndarray, bad: np.ndarray, rule: str) -> None:
+        """`_checks.reject`, with the position in the whole batch."""
+        if bad.any():
+            index = np.unravel_index(np.argmax(bad), bad.shape)
+            where = ", ".join(str(i + k) for i, k in zip_longest(index, self.corner, fillvalue=0))
+            raise ValueError(f"{name} must be {rule}, but {name}[{where}] is {array[index]}")
+
     def _check_all(self) -> None:
         """Raise an error that names the first bad entry, if there is one."""
         points, weights, omit = self.problem.points, self.problem.weights, self.problem.omit
         for name, array in (("points", points), ("weights", weights)):
             if array is not None and not _finite(array, omit):
-                reject(name, array, np.isinf(array) if omit else ~np.isfinite(array), "finite")
+                self._reject(
+                    name, array, np.isinf(array) if omit else ~np.isfinite(array), "finite"
+                )
         if weights is not None:
-            reject("weights", weights, weights < 0, "nonnegative")
+            self._reject("weights", weights, weights < 0, "nonnegative")
         if self.problem.sphere:
             past = ((points > 90) | (points < -90)) & np.array([True, False])
-            reject("points", points, past, "at a latitude within ±90 degrees")
+            self._reject("points", points, past, "at a latitude within ±90 degrees")
 
     def _solve_block(self, members: slice) -> None:
         problem, given, answers = self.problem, self.keywords, self.answers
@@ -180,12 +195,17 @@ class Batch:
             loads = da.asarray(problem.weights).rechunk((*chunks, -1)).to_delayed()
         edges = [np.cumsum([0, *sizes]) for sizes in chunks]
         numbers, tasks, places = np.arange(self.size).reshape(self.shape), [], []
+        # A block may wait its turn, and in another process, so the limit goes by the wall clock.
+        left = self._time_left()
+        deadline = None if left is None else time.time() + left
         for index in np.ndindex(blocks.shape[:axes]):
             where = tuple(slice(edge[k], edge[k + 1]) for edge, k in zip(edges, index, strict=True))
             x0 = None if self.starts is None else self.starts[where]
             keywords = {**self.keywords, "workers": 1, "x0": x0}
             parts = blocks[index].item(), None if loads is None else loads[index].item()
-            tasks.append(dask.delayed(_solve_part)(*parts, problem.omit, problem.sphere, keywords))
+            corner = tuple(int(span.start) for span in where)
+            rules = problem.omit, problem.sphere, keywords, corner, deadline
+            tasks.append(dask.delayed(_solve_part)(*parts, *rules))
             places.append(numbers[where].ravel())
         for members, (answers, solvers) in zip(places, dask.compute(*tasks), strict=True):
             self.solvers |= solvers
@@ -215,8 +235,16 @@ class Batch:
 
 
 def _solve_part(
-    points: np.ndarray, weights: Any, omit: bool, sphere: bool, keywords: Mapping[str, Any]
+    points: np.ndarray,
+    weights: Any,
+    omit: bool,
+    sphere: bool,
+    keywords: Mapping[str, Any],
+    corner: tuple[int, ...],
+    deadline: float | None,
 ) -> tuple[Answers, set[str]]:
-    batch = Batch(Median(points, weights, omit, sphere), keywords)
+    if deadline is not None:
+        keywords = {**keywords, "time_limit": max(deadline - time.time(), 0.0)}
+    batch = Batch(Median(points, weights, omit, sphere), keywords, corner)
     batch.solve_here()
     return batch.answers, batch.solvers

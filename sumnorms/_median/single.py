@@ -33,6 +33,10 @@ class Median(Problem):
     omit: bool
     sphere: bool
 
+    @property
+    def _title(self) -> str:
+        return "great-circle median" if self.sphere else "geometric median"
+
     def objective(self, x: ArrayLike) -> float:
         return float(solve(self, x0=x, maxiter=0).fun)
 
@@ -61,4 +65,7 @@ class Median(Problem):
         """The result of `solve`, without a dual."""
         result = solve(self, **keywords)
         result.dual = None
+        if self.omit and (is_dask(result.active) or result.active.any()):
+            # Some models stand a weightless point in for one that is left out.
+            result.active = result.active & ~np.isnan(self.points).any(axis=1)
         return result

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
+from .._lazy import is_dask
 from .._problems.multifacility import Multifacility
 from .._problems.sum_of_norms import SumOfNorms
 from .._result import Result, Status
@@ -82,6 +83,8 @@ def _store(value: Any, path: str, arrays: Arrays) -> Any:
     """Put the leaves of `value` in `arrays`, and return its entry for ``contents``."""
     if value is None:
         return None
+    if is_dask(value):
+        raise TypeError(f"cannot save {path}, which is a Dask array; call its compute() first")
     if name := _name_of(value, RECORDS):
         return {name: _store_fields(value, f"{path}.", arrays)}
     if name := _name_of(value, SEQUENCES):

@@ -1,8 +1,12 @@
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sumnorms as sn
+from sumnorms._median import batch
 from tests.cluster import lose_a_worker, two_workers
 from tests.one_facility import assert_weber_proved
 
@@ -85,3 +89,46 @@ def test_a_cluster_of_processes_gives_the_same_answer_when_it_loses_a_worker():
         assert result.nit > 1
         assert_array_equal(result.x, expected.x)
         assert_weber_proved(points.compute(), np.ones(8000), result)
+
+
+@pytest.mark.parametrize("shape", [(900, 3), (9, 100, 3)])
+def test_a_mask_is_never_ignored(shape):
+    points = np.ma.masked_greater(data(3)[0].reshape(shape), 2)
+    lazy = da.ma.masked_greater(da.from_array(points.data, {0: shape[0] // 3}), 2)
+    found, wanted = (sn.geometric_median(each, nan_policy="omit") for each in (lazy, points))
+    assert_allclose(found.x, wanted.x, rtol=1e-10)
+    with pytest.raises(ValueError, match="points must not be a masked Dask array"):
+        sn.geometric_median(lazy)
+
+
+def test_a_fault_in_a_block_is_named_by_its_place_in_the_batch():
+    points = np.ones((4, 6, 5, 2))
+    points[3, 4, 2, 1] = np.inf
+    with pytest.raises(ValueError, match=r"points\[3, 4, 2, 1\] is inf"):
+        sn.geometric_median(da.from_array(points, (1, 3, 5, 2)))
+
+
+def test_the_blocks_of_a_batch_share_one_time_limit(monkeypatch):
+    clock = SimpleNamespace(time=itertools.count().__next__, perf_counter=lambda: 0)
+    monkeypatch.setattr(batch, "time", clock)
+    points = da.from_array(data(3)[0].reshape(9, 100, 3), (1, 100, 3))
+    with dask.config.set(scheduler="synchronous"):
+        result = sn.geometric_median(points, time_limit=2.5)
+    assert sorted(result.status) == [sn.Status.OPTIMAL] * 2 + [sn.Status.TIME_LIMIT] * 7
+
+
+def test_what_does_not_take_dask_arrays_says_so(tmp_path):
+    problem = sn.Weber(da.from_array(data(3)[0], 300))
+    with pytest.raises(ValueError, match="this Weber problem with Dask arrays"):
+        sn.solve(problem, "mm")
+    with pytest.raises(TypeError, match=r"dual, which is a Dask array; call its compute\(\)"):
+        sn.io.save(tmp_path / "result.npz", sn.solve(problem))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.uint8])
+def test_minimax_gathers_its_points_in_float64(dtype):
+    points, weights = (30 * each for each in data(3))
+    points, weights = points.astype(dtype), weights.astype(dtype)
+    found = sn.minimax_center(da.from_array(points, 300), da.from_array(weights, 300))
+    assert found.success
+    assert_array_equal(found.x, sn.minimax_center(points, weights).x)

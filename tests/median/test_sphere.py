@@ -84,3 +84,15 @@ def test_points_whose_mean_is_the_centre_of_the_earth():
 def test_bad_input(points, keywords, words):
     with pytest.raises(ValueError, match=words):
         median(points, **keywords)
+
+
+def test_a_method_that_does_not_fit_is_told_why():
+    with pytest.raises(ValueError, match="does not take this great-circle median problem"):
+        median([[0, 0], [1, 1]], method="n-weiszfeld")
+
+
+def test_a_point_that_is_left_out_is_not_active():
+    points = [[0, 0], [1, 0], [-1, 0], [np.nan, np.nan]]
+    assert median(points, nan_policy="omit").active.tolist() == [True, False, False, False]
+    flat = sn.geometric_median(points, nan_policy="omit", method="primal-dual", polish=True)
+    assert flat.active.tolist() == [True, False, False, False]
