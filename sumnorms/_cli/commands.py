@@ -73,7 +73,9 @@ def locate(args: Namespace) -> Answer:
     fields = _columns_field(points, network.weight_column)
     places, to_user = _flatten(network, lines, fields)
     problem = network.problem(places)
-    result = _run(partial(_solve.solve, problem, polish=True), args, _only_method(args))
+    method = _only_method(args)
+    polish = _can_polish(choose(problem, method or "auto")[0])
+    result = _run(partial(_solve.solve, problem, polish=polish), args, method)
     in_plane, sites = result.x, network.sites(problem, result)
     result.x, sharing, placed = to_user(in_plane), defaultdict(list), []
     for facility, site in enumerate(sites):
@@ -142,7 +144,7 @@ def rmfl(args: Namespace) -> Answer:
 def _compare(problem: SumOfNorms | Multifacility, args: Namespace) -> Answer:
     """Run each chosen method. The answer is one that failed, if any did, and else the best."""
     results, runs = [], []
-    for method in _methods(problem, args.method or ["auto"]):
+    for method in _methods(problem, args.method or ["auto"], bool(args.polish)):
         started = time.perf_counter()
         results.append(_run(partial(_solve.solve, problem), args, method))
         runs.append({**summary(results[-1]), "seconds": time.perf_counter() - started})
@@ -172,7 +174,7 @@ def _compare(problem: SumOfNorms | Multifacility, args: Namespace) -> Answer:
     return Answer(result, lines, {"runs": runs}, lambda: [header, *x.tolist()], draw)
 
 
-def _methods(problem: SumOfNorms | Multifacility, names: list[str]) -> list[str]:
+def _methods(problem: SumOfNorms | Multifacility, names: list[str], polish: bool) -> list[str]:
     """The methods to run, all checked before the first one starts."""
     for name in names:
         if name != "all":
@@ -183,7 +185,11 @@ def _methods(problem: SumOfNorms | Multifacility, names: list[str]) -> list[str]
     for name in METHODS:
         with contextlib.suppress(ValueError):
             fitting.append(choose(problem, name)[0])
-    return fitting
+    return list(filter(_can_polish, fitting)) if polish else fitting
+
+
+def _can_polish(method: str) -> bool:
+    return METHODS[method].form != "heron"
 
 
 def _only_method(args: Namespace) -> str | None:

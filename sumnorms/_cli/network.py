@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import unicodedata
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from .._problems.multifacility import Multifacility
 from .._result import Result
 from .._types import Array, Indices, Mask
-from ..io._files import reading
+from ..io._files import naming, reading
 from .cells import unguard
 from .points import COORDINATES, WEIGHT, Choice, Points, coordinates, weights_in
 from .table import Dialect, Table, fold, key
@@ -83,18 +84,20 @@ def read_network(
     paths: tuple[str, str], choice: Choice, dialect: Dialect, notes: tuple[list[str], list[str]]
 ) -> Network:
     """The network of a file of facilities and a file of flows, each with its list of notes."""
-    with reading(paths[0]) as stream:
-        text = decode(stream.read(), dialect.encoding, notes[0])
-        facilities = Table(text, dialect, {*COORDINATES, *NAME, *choice.keys()}, notes[0])
+    flows = _table(
+        paths[1], dialect, {*SOURCE, *TARGET, *WEIGHT, *AMOUNT, *choice.keys()}, notes[1]
+    )
+    # Only the flows can tell a title from a facility to be placed: each is a name alone on a line.
+    mentioned = {fold(cell) for cell in {cell for row in flows.rows for cell in row.cells} if cell}
+    known = {*COORDINATES, *NAME, *choice.keys()}
+    facilities = _table(paths[0], dialect, known, notes[0], mentioned)
+    with naming(paths[0]):
         column = _name_column(facilities)
         names = _facility_names(facilities, column)
         points = coordinates(facilities, choice, column, blank=True)
         if not np.isnan(points.x).any():
             raise ValueError("no facility is to be placed; leave the coordinates of those blank")
-    with reading(paths[1]) as stream:
-        text = decode(stream.read(), dialect.encoding, notes[1])
-        known = {*SOURCE, *TARGET, *WEIGHT, *AMOUNT, *choice.keys()}
-        flows = Table(text, dialect, known, notes[1])
+    with naming(paths[1]):
         source, target, weight = _flow_columns(flows, choice.weight, names)
         ends = np.array([_look_up(flows, each, names, paths[0]) for each in (source, target)])
         weights = np.ones(len(flows.rows)) if weight is None else weights_in(flows, weight)
@@ -103,12 +106,17 @@ def read_network(
     _note_odd_flows(network, flows)
     labels = _components(ends[:, weights > 0], len(names))
     loose = ~np.isin(labels, labels[~network.new])
-    try:
+    with naming(paths[0]):
         cause = f"has no flow in {paths[1]} that leads to a fixed facility, so it cannot be placed"
         facilities.require(column, loose, cause)
-    except ValueError as error:
-        raise ValueError(f"{paths[0]}: {error}") from None
     return network
+
+
+def _table(
+    path: str, dialect: Dialect, known: set[str], notes: list[str], labels: Collection[str] = ()
+) -> Table:
+    with reading(path) as stream:
+        return Table(decode(stream.read(), dialect.encoding, notes), dialect, known, notes, labels)
 
 
 def _first_of(table: Table, keys: tuple[str, ...]) -> int | None:

@@ -52,17 +52,24 @@ class Table:
     text : str
     known : collection of str
         The `key` of each column name that the caller looks for. They tell a header from a title.
+    labels : collection of str
+        Folded names. A row that starts with one and has blank cells is data, and not a title.
     """
 
     def __init__(
-        self, text: str, dialect: Dialect, known: Collection[str], notes: list[str]
+        self,
+        text: str,
+        dialect: Dialect,
+        known: Collection[str],
+        notes: list[str],
+        labels: Collection[str] = (),
     ) -> None:
         rows, self.delimiter = split(text, dialect.delimiter)
         self.decimal, self.notes = dialect.decimal, notes
         self._shown: str | None = None
         if not rows:
             raise ValueError("the file is empty")
-        header, first = _find_header(rows[:SAMPLE], known)
+        header, first = _find_header(rows[:SAMPLE], known, labels)
         self.header = None if header is None else rows[header]
         self.rows = rows[first:]
         if not self.rows:
@@ -242,7 +249,9 @@ def _why_no_number(cell: str, mark: str) -> str:
     return f"{cell!r:.60} is not a number"
 
 
-def _find_header(rows: list[Row], known: Collection[str]) -> tuple[int | None, int]:
+def _find_header(
+    rows: list[Row], known: Collection[str], labels: Collection[str]
+) -> tuple[int | None, int]:
     """The index of the header, if there is one, and that of the first row of data."""
     counts = [sum(map(numbers.is_number, row.cells)) for row in rows]
     hits = [len({key(cell) for cell in row.cells}.intersection(known)) for row in rows]
@@ -261,14 +270,17 @@ def _find_header(rows: list[Row], known: Collection[str]) -> tuple[int | None, i
     if later is not None and max(counts[:later]) < 2:
         return later, later + 1
     # No known name. What has a number or a missing value in it is data, so that it gets checked.
+    widest = max(filled)
+    named = [n < widest and fold(r.cells[0]) in labels for r, n in zip(rows, filled, strict=True)]
     first = next(
         (
             i
             for i, row in enumerate(rows)
-            if counts[i] or MISSING.intersection(map(fold, row.cells))
+            if counts[i] or named[i] or MISSING.intersection(map(fold, row.cells))
         ),
         next((i for i, count in enumerate(filled) if count > 1), 0),
     )
-    if first and (filled[first - 1] > 1 or filled[first] == 1 or hits[first - 1]):
+    one_column = filled[first] == 1 and not named[first]
+    if first and (filled[first - 1] > 1 or one_column or hits[first - 1]):
         return first - 1, first
     return None, first

@@ -12,13 +12,19 @@ from typing import BinaryIO
 
 
 @contextlib.contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """A ValueError raised meanwhile gains the file's name."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+
+@contextlib.contextmanager
 def reading(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A seekable stream. A ValueError raised meanwhile gains the file's name."""
-    with open(os.fspath(path), "rb") as stream:
-        try:
-            yield stream if stream.seekable() else io.BytesIO(stream.read())
-        except ValueError as error:
-            raise ValueError(f"{os.fspath(path)}: {error}") from None
+    """A seekable stream, within `naming`."""
+    with open(os.fspath(path), "rb") as stream, naming(path):
+        yield stream if stream.seekable() else io.BytesIO(stream.read())
 
 
 @contextlib.contextmanager

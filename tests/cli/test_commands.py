@@ -181,3 +181,21 @@ def test_the_module_runs_as_a_program(tmp_path):
     command = [sys.executable, "-m", "sumnorms", "solve", str(tmp_path)]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 2 and done.stderr.startswith("sumnorms: error:")
+
+
+@pytest.mark.parametrize(
+    "top", ["West,,", "West", "west,,,new", "Sites\nWest,,", "Ort,Rechts,Hoch\nWest,,"]
+)
+def test_a_facility_to_be_placed_may_come_first_without_a_known_header(top, run):
+    command = "locate places.csv flows.csv --json"
+    code, answer, _ = run(command, places=f"{top}\nEast,,\nA,0,0\nB,0,1\nC,2,0\nD,2,1\n")
+    assert code == 0 and answer["x"] == run(command)[1]["x"]
+    assert len(answer["notes"]) == top.startswith("Sites")
+
+
+def test_a_method_that_cannot_polish_is_not_made_to(run):
+    files = {"places": "name,x,y\nA,0,0\nB,2,0\nHub,,\n", "flows": "A,Hub,1\nB,Hub,2\n"}
+    code, answer, _ = run("locate places.csv flows.csv --method heron-newton --json", **files)
+    assert code == 0 and answer["facilities"][0]["coincides"] == ["B"]
+    runs = run("rmfl --new 1 --existing 5 --method all --polish --maxiter 5 --json")[1]["runs"]
+    assert len(runs) > 2 and all("polished" in each for each in runs)
