@@ -13,7 +13,6 @@ from __future__ import annotations
 
 import math
 import numbers
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -80,16 +79,17 @@ def _same_size(**vectors: Array) -> None:
         )
 
 
-class _Set(ABC):
+class _Set:
     """What the built-in sets share. A kind's geometry is in its family, which takes many."""
 
     dim: int
     _fields: tuple[str, ...]
+    _kind: type[_family.Family]
 
     @classmethod
-    @abstractmethod
     def _gather(cls, members: Sequence[Any]) -> _family.Family:
         """The family of `members`, which are of this class."""
+        return cls._kind(*cls._columns(members))
 
     @classmethod
     def _columns(cls, members: Sequence[Any]) -> list[Array]:
@@ -124,14 +124,11 @@ class Point(_Set):
     """The single point `x`."""
 
     _fields = ("x",)
+    _kind = _kinds.Points
 
     def __init__(self, x: ArrayLike) -> None:
         self.x = _vector(x, "x")
         self.dim = self.x.size
-
-    @classmethod
-    def _gather(cls, members: Sequence[Any]) -> _family.Family:
-        return _kinds.Points(*cls._columns(members))
 
 
 class _Centered(_Set):
@@ -146,23 +143,20 @@ class _Centered(_Set):
 class Ball(_Centered):
     """``‖x - center‖₂ ≤ radius``."""
 
-    @classmethod
-    def _gather(cls, members: Sequence[Any]) -> _family.Family:
-        return _kinds.Balls(*cls._columns(members))
+    _kind = _kinds.Balls
 
 
 class L1Ball(_Centered):
     """``‖x - center‖₁ ≤ radius``."""
 
-    @classmethod
-    def _gather(cls, members: Sequence[Any]) -> _family.Family:
-        return _kinds.L1Balls(*cls._columns(members))
+    _kind = _kinds.L1Balls
 
 
 class Box(_Set):
     """``lower ≤ x ≤ upper``. Limits may be infinite, and one of the two may be a scalar."""
 
     _fields = ("lower", "upper")
+    _kind = _kinds.Boxes
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
         low, high = real_array(lower, "lower"), real_array(upper, "upper")
@@ -176,10 +170,6 @@ class Box(_Set):
         reject("lower", self.lower, ~(self.lower < np.inf), "a number or -inf")
         reject("upper", self.upper, ~(self.upper > -np.inf), "a number or inf")
         reject("lower", self.lower, self.lower > self.upper, "at most upper, or the box is empty")
-
-    @classmethod
-    def _gather(cls, members: Sequence[Any]) -> _family.Family:
-        return _kinds.Boxes(*cls._columns(members))
 
 
 class _Planar(_Set):
@@ -256,15 +246,12 @@ class Segment(_Set):
     """The straight line from `start` to `end`, which may coincide."""
 
     _fields = ("start", "end")
+    _kind = _kinds.Segments
 
     def __init__(self, start: ArrayLike, end: ArrayLike) -> None:
         self.start, self.end = _vector(start, "start"), _vector(end, "end")
         self.dim = self.start.size
         _same_size(start=self.start, end=self.end)
-
-    @classmethod
-    def _gather(cls, members: Sequence[Any]) -> _family.Family:
-        return _kinds.Segments(*cls._columns(members))
 
 
 class Simplex(_Set):
