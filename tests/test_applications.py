@@ -7,6 +7,8 @@ import scipy.sparse as sp
 import sumnorms as sn
 from tests.reference import assert_proved, objective, optimum
 
+pytestmark = pytest.mark.kernels
+
 
 def denoising_problem(image, weight, fidelity, channel_axis):
     """The definition, applied to each unit image in turn."""

@@ -1,7 +1,10 @@
 import numpy as np
+import pytest
 
 from sumnorms import Status
 from sumnorms._certificate import UNPROVED, Evidence, verdict, verdicts
+
+pytestmark = pytest.mark.kernels
 
 nan, inf = np.nan, np.inf
 # fun, shortfall, rounding, imbalance, violation, stationarity, and the verdict.

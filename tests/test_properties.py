@@ -12,7 +12,7 @@ from sumnorms._method_table import METHODS
 from tests.promises import BUDGET, CLASSES, trial
 from tests.reference import assert_proved, optimum
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*tied to no existing point")
+pytestmark = [pytest.mark.kernels, pytest.mark.filterwarnings("ignore:.*tied to no existing point")]
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=25)
 SEEDS = st.integers(0, 10**6)
 

@@ -9,6 +9,8 @@ import sumnorms as sn
 from sumnorms._method_table import METHODS
 from tests.reference import assert_proved, optimum
 
+pytestmark = pytest.mark.kernels
+
 PROBLEM = sn.datasets.rmfl(2, 6, 15, rng=0)
 GOAL = optimum(PROBLEM)
 NORM_METHODS = [name for name, entry in METHODS.items() if entry.form == "norms"]

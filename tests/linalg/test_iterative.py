@@ -17,6 +17,8 @@ from sumnorms._structures.graph import Graph
 from sumnorms._structures.matrix import SparseMatrix
 from tests.reference import assert_proved
 
+pytestmark = pytest.mark.kernels
+
 
 def random_blocks(rng, starts, scales):
     """``scale (I - u uᵀ)`` with ‖u‖ = 0.9."""

@@ -9,6 +9,8 @@ from sumnorms._kernels.fill import factor_entries
 from sumnorms._linalg import cholmod, memory
 from tests.reference import assert_proved
 
+pytestmark = pytest.mark.kernels
+
 MEMINFO = {"proc/meminfo": "MemTotal:  9000 kB\nMemFree: 10 kB\nMemAvailable:    8000 kB\n"}
 
 

@@ -6,6 +6,8 @@ import sumnorms as sn
 from sumnorms._median.batch import Batch
 from tests.one_facility import KINDS, awkward, distances, rounding
 
+pytestmark = pytest.mark.kernels
+
 
 @pytest.fixture
 def points():

@@ -11,6 +11,8 @@ import sumnorms as sn
 from tests.one_facility import KINDS, awkward, distances
 from tests.reference import optimum
 
+pytestmark = pytest.mark.kernels
+
 
 def alone(points, weights=None, **keywords):
     return sn.geometric_median(points, weights, **keywords).x

@@ -7,6 +7,8 @@ from scipy.optimize import minimize
 import sumnorms as sn
 from tests.reference import assert_proved
 
+pytestmark = pytest.mark.kernels
+
 
 @pytest.mark.parametrize(
     ("problem", "fun"),

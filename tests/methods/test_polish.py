@@ -12,6 +12,8 @@ from sumnorms._protocol import Settings
 from tests.awkward import draw
 from tests.reference import assert_proved, general
 
+pytestmark = pytest.mark.kernels
+
 
 def polished(problem, *args, gap=1e-12, **keywords):
     result = sn.solve(problem, *args, polish=True, **keywords)

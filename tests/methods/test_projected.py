@@ -9,6 +9,8 @@ import sumnorms as sn
 from tests.awkward import draw
 from tests.reference import assert_proved, optimum
 
+pytestmark = pytest.mark.kernels
+
 NEWTON, DESCENT = METHODS = ("projected-newton", "projected-descent")
 LI = [8**0.5, 1 + 3**0.5, 2.82842709250071, 8**0.5, 226.208361067148]
 

@@ -5,6 +5,8 @@ from numpy.testing import assert_allclose
 import sumnorms as sn
 from tests.one_facility import assert_weber_proved, distances
 
+pytestmark = pytest.mark.kernels
+
 
 def cube(K=3):
     rng = np.random.default_rng(0)

@@ -12,6 +12,8 @@ from sumnorms._linalg import cholmod, memory
 from sumnorms._methods.weiszfeld import steps
 from tests.reference import assert_proved, optimum
 
+pytestmark = pytest.mark.kernels
+
 PAPER = {"stop": "paper"}
 BOTH = pytest.mark.parametrize("method", ["weiszfeld", "n-weiszfeld"])
 OPTIMA = [2 * 2**0.5, 1 + 3**0.5, 2.82842709250071, 2 * 2**0.5, 226.208361067148]

@@ -12,6 +12,8 @@ from scipy.optimize import Bounds, LinearConstraint
 import sumnorms as sn
 from tests.reference import assert_proved, objective
 
+pytestmark = pytest.mark.kernels
+
 LI5, OPTIMUM = sn.datasets.li_example(5), 226.208361067148
 POINTS, WEIGHTS, LINKS = LI5.points, LI5.weights, LI5.links.toarray()
 GENERAL = LI5.to_sum_of_norms()

@@ -12,6 +12,8 @@ from sumnorms._reduced.face import Face
 from sumnorms._reduced.line import Line
 from sumnorms._reduced.objective import Objective
 
+pytestmark = pytest.mark.kernels
+
 
 def objective_of(problem):
     model = problem._model("norms", Settings())

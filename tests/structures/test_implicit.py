@@ -10,6 +10,8 @@ from sumnorms._linalg import memory
 from sumnorms._structures.implicit import Implicit
 from tests.reference import assert_proved, optimum
 
+pytestmark = pytest.mark.kernels
+
 
 def dense_problem(**keywords):
     rng = np.random.default_rng(0)

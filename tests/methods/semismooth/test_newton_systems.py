@@ -13,6 +13,8 @@ from sumnorms._methods.semismooth.smoothing import NormalMap
 from sumnorms._methods.semismooth.units import natural_units, printed_units
 from sumnorms._protocol import Settings
 
+pytestmark = pytest.mark.kernels
+
 
 def general(rng):
     sizes = [1, 2, 3, 2, 4]

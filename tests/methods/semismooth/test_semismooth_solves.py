@@ -10,6 +10,8 @@ import sumnorms as sn
 from tests.awkward import draw
 from tests.reference import assert_proved, optimum
 
+pytestmark = pytest.mark.kernels
+
 INF = np.inf
 SIZES = (100, 200, 400, 600, 800, 1000)
 # Found by general cone solvers.
