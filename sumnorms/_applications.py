@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ._checks import finite_array, finite_matrix, shaped_like
+from ._checks import finite_array, finite_matrix, finite_number, shaped_like
 from ._problems.multifacility import Multifacility
 from ._problems.sum_of_norms import SumOfNorms
 from ._result import Result
@@ -62,7 +62,7 @@ def tv_denoise(
     >>> sn.tv_denoise([1.0, 1.2, 0.8, 5.1, 4.9, 5.0], 0.6).x.round(3)
     array([1.2, 1.2, 1.2, 4.8, 4.8, 4.8])
     """
-    image, weight = finite_array(image, "image"), _strength(weight, "weight")
+    image, weight = finite_array(image, "image"), finite_number(weight, "weight", nonnegative=True)
     if fidelity not in ("l2", "l1"):
         raise ValueError(f"fidelity must be 'l2' or 'l1', not {fidelity!r}")
     if not (image.size and image.ndim > (channel_axis is not None)):
@@ -143,7 +143,7 @@ def convex_clustering(X: ArrayLike, gamma: float, *, links: Any = None, **keywor
     >>> sn.convex_clustering(X, 0.5).labels.tolist()
     [0, 0, 0, 1, 1, 1]
     """
-    X, gamma = finite_array(X, "X"), _strength(gamma, "gamma")
+    X, gamma = finite_array(X, "X"), finite_number(gamma, "gamma", nonnegative=True)
     if X.ndim != 2 or not X.size:
         raise ValueError(f"X must have shape (points, d), both positive, but has shape {X.shape}")
     count, d = X.shape
@@ -185,13 +185,6 @@ def _nearest_neighbours(X: Array) -> Sparse:
     others = found != np.arange(count)[:, None]
     others &= others.cumsum(axis=1) <= NEIGHBOURS
     return sp.csr_array((np.ones(others.sum()), (others.nonzero()[0], found[others])), (count,) * 2)
-
-
-def _strength(value: Any, name: str) -> float:
-    array = finite_array(value, name, nonnegative=True)
-    if array.ndim:
-        raise ValueError(f"{name} must be one number, but has shape {array.shape}")
-    return float(array)
 
 
 def _solve_shaped(problem: SumOfNorms, shape: tuple[int, ...], keywords: dict[str, Any]) -> Result:

@@ -36,6 +36,8 @@ def real_array(value: Any, name: str) -> Array:
     """`value` as a C-contiguous float64 array, copied only if it is not one already."""
     if sp.issparse(value):
         value = value.toarray()
+    if isinstance(value, (list, tuple)) and any(map(np.ma.isMaskedArray, value)):
+        value = np.ma.array(value)
     if isinstance(value, np.ma.MaskedArray):
         reject(name, value, np.ma.getmaskarray(value), "free of masked entries")
     try:
@@ -73,6 +75,14 @@ def finite_array(value: Any, name: str, *, nonnegative: bool = False) -> Array:
         if nonnegative and low < 0:
             reject(name, array, array < 0, "nonnegative")
     return array
+
+
+def finite_number(value: Any, name: str, *, nonnegative: bool = False) -> float:
+    """`finite_array`, for a single number."""
+    array = finite_array(value, name, nonnegative=nonnegative)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, but has shape {array.shape}")
+    return float(array)
 
 
 def one_each(array: np.ndarray, name: str, count: int, what: str) -> np.ndarray:

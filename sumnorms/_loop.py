@@ -30,6 +30,7 @@ class Rules:
     callback: Callable[[Result], object] | None = None
     verbose: int = 0
     stop_at_proof: bool = True
+    polish_only_if_stuck: bool = False
 
 
 class _Record:
@@ -76,7 +77,8 @@ def drive(model: Model, path: Path, rules: Rules, polish: Polisher | None = None
         if evidence.violation > rules.tol and halt.status is not Status.INFEASIBLE:
             conflict = model.conflict() if halt.status is not Status.TIME_LIMIT else None
             halt = Halt(conflict, Status.INFEASIBLE) if conflict else halt
-        if polish is not None:
+        stuck = halt.status is Status.STALLED and verdict(evidence, rules.tol) is None
+        if polish is not None and (stuck or not rules.polish_only_if_stuck):
             fields["polished"] = False
             may_polish = halt.status not in (Status.INFEASIBLE, Status.TIME_LIMIT)
             for candidate, exact in polish(final) if may_polish else ():
@@ -174,7 +176,7 @@ def _conclude(
         message, gap = halt.reason, math.nan
     else:
         message = f"{halt.reason} {_what_is_missing(evidence, rules)}"
-    shortfall = gap if gap == 0 or math.isnan(gap) else float(evidence.shortfall)
+    shortfall = gap if math.isnan(gap) else max(float(evidence.shortfall), 0.0)
     result = Result(
         x=evidence.x,
         fun=fun * model.unit if fun else fun,

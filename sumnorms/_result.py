@@ -49,10 +49,11 @@ class Result(OptimizeResult):
     success : bool
         True for ``OPTIMAL`` and ``STATIONARY`` only.
     method, linear_solver : str
-        What really ran.
+        What really ran. ``linear_solver`` is "none" if no linear system was solved.
     lower_bound, gap : float
         No feasible point does better than ``lower_bound``, and
         ``gap = (fun - lower_bound) / fun``. Both are NaN where no bound exists.
+        If the difference is only rounding, ``gap`` is 0.
     dual : ndarray
         The proof. For a sum of norms it has one entry a residual row, and block ``i`` has dual
         norm at most ``weights[i]``. For `Weber` and `Heron` it has one row a term.
@@ -64,7 +65,8 @@ class Result(OptimizeResult):
     active : ndarray of bool
         Whether each term vanishes: an estimate, exact after a successful polish.
     polished : bool
-        With ``polish=True``, whether the polished point was proved and kept.
+        Whether a polished point was proved and kept. Present with ``polish=True``, and when
+        ``"auto"`` stalled, since it then tries polishing.
     history : structured ndarray
         ``fun``, ``gap`` and ``seconds``, a row an iteration.
     """

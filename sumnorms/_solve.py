@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import numbers
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ._loop import Rules, drive
 from ._method_table import choose
-from ._protocol import Method, Model, Polisher, Problem, Settings
+from ._protocol import Iterate, Method, Model, Polisher, Problem, Settings
 from ._result import Result
 from ._threads import Pool, available_cores, one_blas_thread
 
@@ -101,12 +102,15 @@ def solve(
         callback=callback,
         verbose=verbose,
         stop_at_proof=chosen.get("stop") != "paper",
+        polish_only_if_stuck=not polish,
     )
     try:
         with one_blas_thread():
             with np.errstate(all="ignore"):
                 model = problem._model(entry.form, settings)
             polisher = _polisher(model, settings) if polish else None
+            if method == "auto" and not polish:
+                polisher = partial(_rescue, model, settings)
             return drive(model, algorithm.run(model, settings), rules, polisher)
     finally:
         pool.close()
@@ -116,6 +120,17 @@ def _polisher(model: Model, settings: Settings) -> Polisher:
     from ._methods.polish import polisher  # on first use, like the methods
 
     return polisher(model, settings)
+
+
+def _rescue(
+    model: Model, settings: Settings, final: Iterate
+) -> Iterable[tuple[Iterate, dict[str, Any]]]:
+    """Terms too stiff for Newton's equations can still be made to vanish exactly."""
+    try:
+        polisher = _polisher(model, settings)
+    except ValueError:  # this problem cannot be polished
+        return ()
+    return polisher(final)
 
 
 def check_arguments(

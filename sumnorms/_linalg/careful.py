@@ -17,7 +17,7 @@ from .operator import BlockOperator, Blocks
 from .system import NormalSystem
 
 # A singular value below this share of the largest is taken for a rounded 0.
-RANK_CUT = 1e-13
+RANK_CUT = 4e-15
 # Limits on the entries of the dense matrix, and on the operations of one decomposition.
 MOST_ENTRIES, MOST_WORK = 2e7, 1e10
 

@@ -104,6 +104,7 @@ class DirectSystem(NormalSystem):
         # Trouble tends to last, so the search starts just below the lift that last worked.
         self.lift = max(LEAST_LIFT, self.lift / LIFT_GROWTH**0.5)
         self._factor()
+        pairs = [(c, v) for c, v in pairs if c and v.any()]
         self.border, self._inverse = Border(pairs) if pairs else None, self.backend.solve
         if self.border is not None:
             self._factor(*self.border.pin(self.backend.solve, self.values[self.layout.diagonal]))

@@ -68,6 +68,15 @@ class BlockOperator(ABC):
     def tocsr(self) -> Sparse:
         """A itself."""
 
+    def gram(self) -> Array:
+        """``A.T @ A``, dense."""
+        matrix = self.tocsr()
+        return np.asarray((matrix.T @ matrix).toarray())
+
+    def row_sums(self) -> Array:
+        """``abs(A) @ 1``."""
+        return np.asarray(abs(self.tocsr()) @ np.ones(self.size))
+
     @abstractmethod
     def entry_count(self) -> float:
         """How many entries a sparse `assembly` lists, repeats included. Inf if A is dense."""

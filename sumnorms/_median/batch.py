@@ -127,7 +127,7 @@ class Batch:
             stopped = (status == UNPROVED) & np.isfinite(fun) & (nit == steps)
             status[stopped] = Status.MAXITER if steps == maxiter else Status.TIME_LIMIT
         answers["fun"][members], answers["gap"][members] = fun, gap
-        answers["lower_bound"][members] = np.where(gap == 0, fun, fun - shortfall)
+        answers["lower_bound"][members] = fun - np.maximum(shortfall, 0.0)
         answers["status"][members] = status
         self._fail(members.start + np.flatnonzero(nit < 0))
 

@@ -19,6 +19,7 @@ from .._types import EPS, Array
 # HiGHS is asked for this accuracy; a smaller contradiction cannot be told from rounding.
 LEAST_CONFLICT = 1e-10
 MOST_NAMED = 8
+UNREACHABLE = 1e40
 
 
 class Constraints:
@@ -69,6 +70,13 @@ class Constraints:
         """Each row's place among the variables followed by the user's rows."""
         self.sign = np.repeat([1.0, 1.0, -1.0], [group.size for group in groups])
         self.h = np.concatenate([low[groups[0]], low[groups[1]], -high[groups[2]]])
+        # No x gets this far, and a barrier's squares of such a slack stay finite.
+        np.maximum(
+            self.h,
+            -UNREACHABLE * max(1.0, self.h.max(initial=0.0)),
+            out=self.h,
+            where=np.arange(self.h.size) >= self.equalities,
+        )
         self.is_bound = self.source < size
         widths = np.diff(indptr)[self.source]
         pointers = np.concatenate([[0], np.cumsum(widths)])
@@ -106,12 +114,20 @@ class Constraints:
     def violation(self, x: Array, excess: Array, length: float) -> float:
         """The largest excess relative to its row's size.
 
-        A row whose numbers all tend to 0 is measured against a small part of x or of `length`.
+        A row whose numbers all tend to 0 is measured against a part of x or of `length`; but
+        no more than of a typical limit, or a far variable would excuse a real contradiction.
         """
         if not excess.any():
             return 0.0
-        floor = 1e-3 * max(length, float(np.abs(x).max())) + np.finfo(float).tiny
+        floor = (
+            0.1 * min(max(length, float(np.abs(x).max())), self._typical_limit())
+            + np.finfo(float).tiny
+        )
         return float(np.max(excess / (self.sizes(x) + floor)))
+
+    def _typical_limit(self) -> float:
+        limits = np.abs(self.h[self.h != 0])
+        return float(np.median(limits)) if limits.size else np.inf
 
     def marginals(self, z: Array, unit: float) -> list[Array]:
         """The derivatives of the user's optimum by the limits of each of the user's constraints."""
@@ -140,7 +156,8 @@ class Constraints:
         if not found.success:
             return None
         z = np.bincount(rows, np.maximum(found.x, 0) * signs, self.h.size)
-        balanced = np.abs(G.T @ z).max() <= 1e3 * EPS * np.abs(z).sum()
+        z[np.abs(z) < 1e3 * EPS * np.abs(z).max()] = 0.0
+        balanced = np.all(np.abs(G.T @ z) <= LEAST_CONFLICT * (abs(G).T @ np.abs(z)))
         if not (balanced and self.h @ z > LEAST_CONFLICT * (np.abs(self.h) @ np.abs(z))):
             return None
         involved = np.unique(self.source[np.abs(z) > 1e-9 * np.abs(z).max()])[::-1]

@@ -58,9 +58,8 @@ class NormModel(Model):
             for stale in ("least_squares", "terms", "sweeps"):
                 self.__dict__.pop(stale, None)
         self.start = None if x0 is None else x0 / frame.scale - self.origin
-        self.auditor = Auditor(
-            given, Parts(self.layout, self.squares, self.constraints), self.origin
-        )
+        working = Parts(self.layout, self.squares, self.constraints)
+        self.auditor = Auditor(given, working, self.origin, settings.tol)
 
     def _choose_origin(self) -> Array:
         points = self.layout.points
@@ -84,7 +83,9 @@ class NormModel(Model):
     def working_auditor(self) -> Auditor:
         """The certificate's arithmetic in working coordinates, for a method's own estimates."""
         working = self.auditor.working
-        return Auditor(working, working, np.zeros(self.size)) if self.origin.any() else self.auditor
+        if not self.origin.any():
+            return self.auditor
+        return Auditor(working, working, np.zeros(self.size), self.settings.tol)
 
     @cached_property
     def terms(self) -> Terms:

@@ -55,11 +55,6 @@ class SparseMatrix(BlockOperator):
         shape = (self.indptr.size - 1, self.size)
         return sp.csr_array((self.data, self.indices, self.indptr), shape=shape)
 
-    def gram(self) -> Array:
-        """``A.T @ A``, dense."""
-        matrix = self.tocsr()
-        return np.asarray((matrix.T @ matrix).toarray())
-
     @cached_property
     def _supports(self) -> tuple[Indices, ...]:
         return csr.supports(self.starts, self.indptr, self.indices, self.size)
@@ -151,7 +146,6 @@ class DenseMatrix(BlockOperator):
         return sp.csr_array(self.array)
 
     def gram(self) -> Array:
-        """``A.T @ A``."""
         return self.array.T @ self.array
 
     def entry_count(self) -> float:

@@ -107,8 +107,9 @@ class Table:
         """`function` of each tile, on all workers; before them, the answer of `first`, if given."""
         if len(self.tiles) == 1:  # too little work for a second thread
             return [first(), function(self.tiles[0])] if first else [function(self.tiles[0])]
-        jobs = [partial(function, tile) for tile in self.tiles]
-        return self.pool.map(lambda job: job(), [first, *jobs] if first else jobs)
+        jobs: list[Callable[[], Any]] = [partial(function, tile) for tile in self.tiles]
+        jobs[:0] = [first] if first else []
+        return self.pool.map(lambda job: job(), jobs)
 
     @property
     def count(self) -> int:

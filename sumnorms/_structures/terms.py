@@ -48,7 +48,7 @@ class Terms:
     b: Array
     weights: Array
     p: Array = field(default_factory=lambda: EUCLIDEAN)
-    remote = False
+    remote, can_list = False, True
 
     @property
     def starts(self) -> Indices:

@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import null_space, orth
 
-from .._checks import finite_array, real_array, reject, shaped_like
+from .._checks import finite_array, finite_number, real_array, reject, shaped_like
 from .._types import EPS, Array
 from . import _family, _kinds
 
@@ -56,9 +56,7 @@ def _vector(value: Any, name: str) -> Array:
 
 def _number(value: Any, name: str, *, nonnegative: bool = False) -> float:
     if not (isinstance(value, float) and math.isfinite(value)):
-        value = finite_array(value, name)
-        if value.ndim:
-            raise ValueError(f"{name} must be one number, but has shape {value.shape}")
+        value = finite_number(value, name)
     if nonnegative and value < 0:
         raise ValueError(f"{name} must be nonnegative, or the set is empty, but it is {value}")
     return float(value)

@@ -120,7 +120,7 @@ def test_every_type_is_read_in_double_precision(median, dtype):
     assert_allclose(median(points), alone(points.astype(float)), atol=1e-11)
 
 
-@pytest.mark.parametrize("shape", [(400_000, 3), (60, 30_000)])
+@pytest.mark.parametrize("shape", [(400_000, 3), (120, 15_000)])
 def test_memory_stays_well_below_a_copy(shape):
     points = np.random.default_rng(0).standard_normal(shape, np.float32)
     sn.geometric_median(points[:5])

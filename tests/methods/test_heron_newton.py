@@ -105,3 +105,11 @@ def test_an_unfinished_solve_returns_a_point_of_the_region():
     result = sn.solve(problem, x0=[-50, 50], maxiter=1)
     assert result.status is sn.Status.MAXITER and problem.region.distance(result.x) == 0
     assert_brackets(problem, result)
+
+
+@pytest.mark.parametrize("length", [1e6, 1e15, 1e30])
+def test_a_vast_region_excuses_no_poor_point(length):
+    points = [sn.sets.Point([0.3, 1]), sn.sets.Point([2.3, 1])]
+    result = sn.solve(sn.Heron(points, region=sn.sets.Segment([-length, 0], [length, 0])))
+    assert result.success or length > 1e6
+    assert not result.success or result.fun == pytest.approx(8**0.5, rel=2e-8)

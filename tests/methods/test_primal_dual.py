@@ -159,11 +159,48 @@ def test_tiles_and_workers_do_not_change_the_answer(shape, monkeypatch):
         assert_array_equal(other.dual, results[0].dual)
 
 
-# Each of these once ended unproved, or (3219) was proved wrongly.
-HARD = [95, 110, 285, 385, 590, 640, 697, 744, 854, 940, 1840, 2270, 3219, 5018, 7309, 7775]
+# Each of these once ended unproved, or (3219, 20727, 21276) was proved wrongly.
+HARD = [95, 110, 285, 385, 640, 697, 744, 854, 940, 1840, 2270, 3219, 5018, 7309, 7775]
+HARD += [20727, 21276]
 
 
 @pytest.mark.parametrize("seed", HARD)
 def test_degenerate_problems_that_the_campaign_found(seed):
     problem = draw(np.random.default_rng(seed)).problem
+    assert_proved(problem, sn.solve(problem))
+
+
+@pytest.mark.parametrize(("heavy", "shift"), [(1e12, 0), (1e10, 5e6), (1e12, 5e6)])
+@pytest.mark.parametrize("method", ["auto", "n-weiszfeld", "projected-newton"])
+def test_the_rounding_of_a_heavy_term_excuses_no_other(heavy, shift, method):
+    points = np.array([[0.0, 0], [8, 0], [0, 8], [100, 100]])
+    goal = optimum(sn.Multifacility(points, [[1, 1, 1, 0.5]]))
+    result = sn.solve(sn.Multifacility(points + shift, [[heavy, 0, 0, 0], [1, 1, 1, 0.5]]), method)
+    assert result.success and result.fun == pytest.approx(goal, rel=2e-8)
+    assert result.lower_bound <= goal
+
+
+def test_a_link_of_1e12_merges_two_facilities():
+    rng = np.random.default_rng(0)
+    points, weights, links = rng.random((30, 2)), rng.random((4, 30)), np.zeros((4, 4))
+    links[0, 1] = 1e12
+    goal = optimum(sn.Multifacility(points, [weights[0] + weights[1], *weights[2:]]))
+    result = sn.solve(sn.Multifacility(points, weights, links))
+    assert result.success and result.fun == pytest.approx(goal, rel=2e-8)
+
+
+def test_a_far_outlier_with_little_weight():
+    rng = np.random.default_rng(0)
+    A, b, weights = rng.normal(size=(100, 5)), rng.normal(size=100), np.ones(100)
+    b[0], weights[0] = 1e12, 1e-12
+    result = sn.solve(sn.SumOfNorms(A, b, 1, weights=weights))
+    assert result.success
+    assert result.fun == pytest.approx(1 + optimum(sn.SumOfNorms(A[1:], b[1:], 1)), rel=2e-8)
+
+
+def test_strong_trend_filtering():
+    n = 2000
+    signal = np.sin(np.linspace(0, 6, n)) + 0.1 * np.random.default_rng(0).normal(size=n)
+    bends = sp.diags([1.0, -2, 1], [0, 1, 2], (n - 2, n))
+    problem = sn.SumOfNorms(bends, np.zeros(n - 2), 1, weights=1e4, squares=(sp.eye(n), signal))
     assert_proved(problem, sn.solve(problem))

@@ -11,6 +11,8 @@ from scipy.optimize import Bounds, LinearConstraint
 import sumnorms as sn
 from tests.reference import assert_proved, optimum
 
+pytestmark = pytest.mark.kernels
+
 RMFL = sn.datasets.rmfl(2, 5, 12, rng=0)
 ZHOU = {100: (201.538820, 301.244264), 1000: (4225.719089, 4242.538901)}
 
@@ -116,3 +118,52 @@ def test_incompressible_plastic_flow_is_degenerate_but_proved():
     result = sn.solve(problem)
     assert_proved(problem, result)
     assert result.nit <= 30 and result.fun == pytest.approx(optimum(problem), rel=1e-7)
+
+
+@pytest.mark.parametrize("size", [1, 100])
+def test_convex_regression_needs_multipliers_far_above_the_weights(size):
+    signal = np.sin(np.linspace(0, 6, 100)) + 0.1 * np.random.default_rng(0).normal(size=100)
+    convex = LinearConstraint(sp.diags([1.0, -2, 1], [0, 1, 2], (98, 100)), 0, np.inf)
+    problem = sn.SumOfNorms(sp.eye(100), signal, size, constraints=convex)
+    assert_proved(problem, sn.solve(problem))
+
+
+@pytest.mark.parametrize("slope", [1e-3, 1e-6, 1e-14])
+def test_a_limit_that_pushes_x_far_beyond_the_data(slope):
+    limits = {
+        "bounds": Bounds(-np.inf, [0, np.inf]),
+        "constraints": LinearConstraint([1, slope], 1),
+    }
+    result = sn.solve(sn.SumOfNorms(np.eye(2), [0, 0], 1, **limits))
+    assert result.status is not sn.Status.INFEASIBLE
+    assert result.success or slope < 1e-8
+    assert not result.success or result.fun == pytest.approx(1 / slope, rel=1e-7)
+
+
+@pytest.mark.parametrize("far", [1e6, 1e12])
+def test_a_far_facility_excuses_no_contradiction(far):
+    rows = LinearConstraint([[1, 1, 0, 0]] * 2, [1.000001, -np.inf], [np.inf, 1])
+    points, weights = [[0, 0], [1, 0], [0, 1], [far, far]], [[1, 1, 1, 0], [0.5, 0, 0, 1]]
+    assert not sn.solve(sn.Multifacility(points, weights, constraints=rows)).success
+
+
+@pytest.mark.parametrize("seed", [3, 6])
+def test_a_degenerate_linear_programme_whose_rows_tend_to_zero(seed):
+    rng, shape = np.random.default_rng(seed), (200, 100)
+    A, b = rng.integers(-1, 3, shape) * (rng.random(shape) < 0.03), rng.integers(-2, 3, 200)
+    G = rng.choice([-1, 1], shape) * (rng.random(shape) < 0.03)
+    h = G @ rng.integers(0, 2, 100)
+    rows = LinearConstraint(
+        G, h - rng.choice([0, 1, np.inf], 200), h + rng.choice([0, 1, np.inf], 200)
+    )
+    problem = sn.SumOfNorms(A, b, 1, bounds=Bounds(0, 1), constraints=rows)
+    assert_proved(problem, sn.solve(problem))
+
+
+@pytest.mark.parametrize(("method", "p"), [("auto", 1), ("auto", np.inf), ("projected-newton", 2)])
+def test_huge_finite_limits_and_the_callbacks_objective(method, p):
+    rng, huge, seen = np.random.default_rng(0), np.finfo(float).max, []
+    limits = {"bounds": Bounds(0, huge), "constraints": LinearConstraint(np.ones(6), 1, huge)}
+    problem = sn.SumOfNorms(rng.normal(size=(40, 6)), rng.normal(size=40), 2, p=p, **limits)
+    assert_proved(problem, sn.solve(problem, method, callback=seen.append))
+    assert_allclose([step.fun for step in seen], [problem.objective(step.x) for step in seen])

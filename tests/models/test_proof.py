@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint
+from scipy.sparse.linalg import aslinearoperator
 
 import sumnorms as sn
 from sumnorms._certificate import verdict
 from sumnorms._models.frame import Dual
 from sumnorms._protocol import Iterate, Settings
 from tests.reference import optimum
+
+pytestmark = pytest.mark.kernels
 
 LI5 = sn.datasets.li_example(5)
 ROW = LinearConstraint(np.ones(10), 40, np.inf)
@@ -60,3 +63,19 @@ def test_drifting_along_a_null_direction_earns_no_allowance():
 def test_a_tolerance_below_rounding_ends_at_rounding():
     result = sn.solve(LI5, tol=1e-18)
     assert result.fun == pytest.approx(226.208361067148, rel=1e-14)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, aslinearoperator])
+@pytest.mark.parametrize(("least", "tol"), [(1e-8, 1e-3), (1e-13, 1e-8)])
+def test_a_weak_direction_hides_no_better_point(wrap, least, tol):
+    rng = np.random.default_rng(0)
+    U, V = np.linalg.qr(rng.normal(size=(40, 20)))[0], np.linalg.qr(rng.normal(size=(20, 20)))[0]
+    b = rng.normal(size=40) + 20 * U[:, -1]
+    result = sn.solve(sn.SumOfNorms(wrap(U * np.r_[np.ones(19), least] @ V), b, 2), tol=tol)
+    assert result.lower_bound <= 1.01 * optimum(sn.SumOfNorms(U, b, 2))
+
+
+def test_an_optimum_of_zero_has_a_bound_of_zero():
+    A = np.random.default_rng(0).normal(size=(9, 3))
+    result = sn.solve(sn.SumOfNorms(A, A @ [1e9, 2e9, 3e9], 3))
+    assert result.success and result.gap == 0 and result.lower_bound == 0

@@ -130,6 +130,7 @@ def broken_indices():
         ({"b": [0, "one", 2, 3]}, "b must hold real numbers"),
         ({"b": [0, None, 2, 3]}, r"b\[1\] is None"),
         ({"b": np.ma.masked_equal(B, 2)}, r"masked.*b\[2\]"),
+        ({"A": list(np.ma.masked_less(A, 0))}, r"masked.*A\[3, 1\]"),
         ({"b": B[:3]}, "b must have one entry for each of the 4 rows"),
         ({"sizes": 3}, "sizes=3 does not divide"),
         ({"sizes": [1, 2]}, "sizes sum to 3"),

@@ -26,6 +26,8 @@ TO_BOUNDARY = 0.99
 SHORT_STEP = 0.1
 # Steps that may pass without the gap or the violation falling by a tenth.
 PATIENCE = 15
+# After so many steps shorter than CRAWL, before it is feasible, the method starts again deeper.
+MOST_CRAWLS, CRAWL, DEEPER, DEEPEST = 3, 0.25, 1e3, 1e11
 # The target stays above this share of the true complementarity, where that lags behind.
 LAG = 0.3
 # Constraint rows stay this many times stiffer than the stiffest terms.
@@ -71,6 +73,7 @@ class _Stepper:
         target = (
             length * max(terms.total_weight, force if model.squares else 0.0) / terms.weights.size
         )
+        target *= depth
         is_round = (terms.p == 2) | (terms.sizes == 1)
         groups = np.where(is_round, 0, terms.sizes)
         self.cones: list[Cone] = [
@@ -85,7 +88,8 @@ class _Stepper:
         self.rows = limits and self.of_rows and RowCones(limits, self.of_rows, target, length)
         self.cones += [self.rows] if self.rows else []
         self.first_total = self.total = 0.0
-        self.fun = math.inf
+        self.fun, self.remaining = math.inf, 1.0
+        """The share of the start's infeasibility that remains."""
         self.degree, self.force = sum(cone.degree for cone in self.cones), force
 
     def _direction(
@@ -102,8 +106,8 @@ class _Stepper:
         steepest, linear, square = zip(*(cone.measure() for cone in self.cones), strict=True)
         return 1 / max(*steepest, EPS), sum(linear), sum(square)
 
-    def step(self, fun: float, tol: float) -> None:
-        """One predictor and corrector."""
+    def step(self, fun: float, tol: float) -> float:
+        """One predictor and corrector; returns the length of the step."""
         if self.rows:
             # The terms stiffen as the gap closes, and the rows must stay ahead of them.
             closed = self.first_total / self.total if self.total else 1.0
@@ -138,6 +142,8 @@ class _Stepper:
             np.add(part.y, step * part.dy, out=part.y)
         if self.of_rows and self.model.constraints:
             self.of_rows.r[:] = self.model.constraints.slack(self.x)
+        self.remaining *= 1 - step
+        return step
 
     def _rebalanced(self) -> partial[Dual]:
         """The nearest dual point that is in balance, in a well-conditioned metric.
@@ -173,7 +179,7 @@ class _Stepper:
         dual = self._dual([part.y.copy() for part in self.parts])
         audit = model.working_auditor.audit(x, dual())
         self.fun, self.complementarity = audit.fun, audit.complementarity
-        wanted = tol * audit.fun
+        wanted = max(tol * audit.fun, model.working_auditor.rounding(x))
         if audit.complementarity < wanted < audit.shortfall and 0 < self.total < 300 * wanted:
             other = self._rebalanced()
             second = model.working_auditor.audit(x, other())
@@ -184,24 +190,25 @@ class _Stepper:
 def interior_steps(model: NormModel, settings: Settings, depth: float = 1.0) -> Path:
     """The iterates, from a start of their own: a point near the optimum is a bad one.
 
-    The start lies `depth` typical residuals inside the cones. Deeper is slower, but lets x go far.
+    The start lies `depth` times the typical residual and force inside the cones. If the optimum's
+    slacks or multipliers are much larger, the steps crawl, and it starts again deeper.
     """
-    stepper = _Stepper(model, _start(model), depth)
-    record, waited = math.inf, 0
+    start = _start(model)
+    stepper, record, waited, crawled = _Stepper(model, start, depth), math.inf, 0, 0
     while waited < PATIENCE:
         iterate = stepper.iterate(settings.tol)
         if not math.isfinite(iterate.fun):
             break
         yield iterate
         try:
-            stepper.step(iterate.fun, settings.tol)
+            step = stepper.step(iterate.fun, settings.tol)
         except np.linalg.LinAlgError:
             break
-        progress = (
-            max(stepper.total, iterate.shortfall)
-            + iterate.violation * stepper.length * stepper.force
-        )
+        progress = max(stepper.total, iterate.shortfall)
+        progress += iterate.violation * stepper.length * stepper.force
         record, waited = (progress, 0) if progress < 0.9 * record else (record, waited + 1)
-    return Halt(
-        "The gap has stopped falling; the problem may be too badly conditioned for this tol."
-    )
+        crawled = crawled + 1 if step < CRAWL and stepper.remaining * depth**2 > settings.tol else 0
+        if crawled == MOST_CRAWLS and model.constraints and depth < DEEPEST:
+            depth *= DEEPER
+            stepper, record, waited, crawled = _Stepper(model, start, depth), math.inf, 0, 0
+    return Halt("The gap has stopped falling; the problem may be too badly conditioned for tol.")

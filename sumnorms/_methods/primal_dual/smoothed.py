@@ -77,7 +77,7 @@ def smoothed_steps(model: NormModel, settings: Settings, sweeps: Sweeps, start: 
         x = move_inside(limits, x, mu)
         barrier = Barrier(limits, x, mu, force)
     others = model.other_blocks(barrier.stiffness if barrier else None)
-    absorbing = squares.diagonal() if squares and not limits else None
+    absorbing = None if limits else model.auditor.diagonal
     record, waited, gap, step = (math.inf, mu), 0, 1.0, 1.0
     while waited < PATIENCE and mu > 0:
         barrier_gap = barrier.linearise(x, mu) if barrier else 0.0

@@ -55,6 +55,8 @@ def projected(model: NormModel, settings: Settings, *, second_order: bool) -> Pa
         (face, step), point = search.direction(), search.point
         model.used_solver = None if objective.solver == "none" else objective.solver
         x = point.x[: model.size]
+        if limits := model.constraints:  # the user gets it within its bounds
+            x = np.clip(x, limits.lower, limits.upper)
         fun = point.fun if objective.terms is model.terms else model.objective(x)
         dual, shortfall, drop = partial(_dual, face, point, step), fun, None
         if dead := search.is_near_dead_point(step):

@@ -25,6 +25,8 @@ from ..frame import power_of_four
 from .forces import Product, solve_dense, solve_iterative
 
 ROUNDINGS = 2 * EPS
+# A region earns an allowance for rounding up to this many times the size of the sets.
+VAST = 1e4
 # A net force this small, beside the forces that it sums, is what summing them leaves.
 ROUNDED_IMBALANCE = 16 * EPS
 # Newton steps towards an exact balance, which is tried only from an imbalance below NEARLY.
@@ -150,8 +152,13 @@ class HeronModel(Model):
         # A step rounds all coordinates alike, but an x far out along a flat set earns nothing.
         sizes, least = self.terms.magnitude(x), min(norm(x), 1.0 + norm(self.center))
         if self.region is not None:
-            least = max(least, float(self.region.magnitude(x)[0]))
+            least = max(least, self._region_size(x))
         return ROUNDINGS * float(self.weights @ np.where(sizes > 0, np.maximum(sizes, least), 0.0))
+
+    def _region_size(self, x: Array) -> float:
+        """The numbers that projecting on the region rounds; but a vast one excuses no poor x."""
+        assert self.region is not None
+        return min(float(self.region.magnitude(x)[0]), VAST * (1.0 + norm(self.center)))
 
     def examine(self, iterate: Iterate) -> Evidence:
         x, y = iterate.x, iterate.dual()
@@ -159,7 +166,7 @@ class HeronModel(Model):
         fun, rounding, violation = float(self.weights @ distances), self.rounding(x), 0.0
         if self.region is not None:
             trespass = float(self.region.locate(x).distance[0])
-            violation = trespass and trespass / max(float(self.region.magnitude(x)[0]), 1.0)
+            violation = trespass and trespass / max(self._region_size(x), 1.0)
         bound = Bound(np.zeros((self.sets.count, x.size)), fun, 0.0, 0.0)
         if y is not None and fun > rounding:
             offered = self._bound(x, fun, y)
