@@ -23,8 +23,8 @@ def survey(weights: Array, sizes: Array, sums: Array) -> tuple[int, float]:
 
 
 @vectorised
-def gather_dual(dims: Dims, weights: Array, u: Array, factor: float, y: Array) -> None:
-    """Fill `y` with ``factor w u`` for the nonzero weights, row by row."""
+def gather_dual(dims: Dims, weights: Array, u: Array, factor: float, y: Array) -> int:
+    """Fill `y` with ``factor w u`` for the nonzero weights, row by row; return how far."""
     d = len(dims)
     at = 0
     for i in range(weights.shape[0]):
@@ -33,6 +33,7 @@ def gather_dual(dims: Dims, weights: Array, u: Array, factor: float, y: Array) -
                 for a in range(d):
                     y[np.uintp(at + a)] = factor * weights[i, j] * u[i, np.uintp(j * d + a)]
                 at += d
+    return at
 
 
 @vectorised

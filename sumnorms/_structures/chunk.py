@@ -1,11 +1,13 @@
 """What a Dask worker does with one chunk of a table: the same kernels, on the same tiles.
 
-No function changes its arguments, so the scheduler may repeat any of them after losing a worker.
+No function changes the data that it is given, so the scheduler may repeat any of them after losing a worker.
 The answers are sums for each facility, except for the new estimates u, which stay on the worker.
 """
 
 from __future__ import annotations
 
+import weakref
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +27,19 @@ class Chunk(NamedTuple):
     points: Array
     rows: slice
     """Its part of the flat x."""
+    spare: list[Array]
+    """Memory of estimates that Dask has let go. Touching new memory costs more than a sweep."""
+
+    def fresh_estimates(self) -> Array:
+        """Uninitialised room for u."""
+        try:
+            memory = np.require(self.spare.pop(), requirements=["C", "W"])
+        except IndexError:
+            memory = np.empty((len(self.weights), self.points.size))
+        # Slices of u refer to u itself, not to `memory`, so u outlives every use of it.
+        u = np.asarray(memoryview(memory))
+        weakref.finalize(u, self.spare.append, memory)
+        return u
 
     @classmethod
     def of(cls, weights: np.ndarray, points: np.ndarray, rows: slice) -> Chunk:
@@ -33,6 +48,7 @@ class Chunk(NamedTuple):
             np.require(weights, np.float64, ["C", "A"]),
             np.require(points, np.float64, ["C", "A"]),
             rows,
+            [],
         )
 
 
@@ -43,10 +59,10 @@ class Units(NamedTuple):
     origin: Array
 
 
-def _tiles(chunk: Chunk, units: Units) -> list[tuple[Tile, tuple[Dims, Array, Array]]]:
+def _tiles(chunk: Chunk, units: Units) -> tuple[list[Tile], list[tuple[Dims, Array, Array]]]:
     d, points = units.origin.size, (chunk.points / units.length - units.origin).ravel()
     tiles = cut(read_only(chunk.weights), d)
-    return [(tile, (dimension(d), tile.weights, points[tile.points])) for tile in tiles]
+    return tiles, [(dimension(d), tile.weights, points[tile.points]) for tile in tiles]
 
 
 def survey(chunk: Chunk, units: Units) -> tuple[Array, Indices, float]:
@@ -63,15 +79,21 @@ def merit(chunk: Chunk, units: Units, x: Array, mu: float) -> Array:
     """See `Table.sums`."""
     x = x[chunk.rows].copy()
     return np.sum(
-        [smoothed.merit_table(*data, x[tile.x], mu) for tile, data in _tiles(chunk, units)], 0
+        [
+            smoothed.merit_table(*data, x[tile.x], mu)
+            for tile, data in zip(*_tiles(chunk, units), strict=True)
+        ],
+        0,
     )
 
 
-def _estimates(tile: Tile, u: Array | None, d: int) -> Array:
-    """The tile's part of u, in an array that may be written. None stands for zeros."""
-    if u is None:
-        return np.zeros((len(tile.weights), tile.weights.shape[1] * d))
-    return np.require(u[tile.rows, tile.points], requirements=["C", "W"])
+def _estimates(chunk: Chunk, u: Array | None, tiles: list[Tile]) -> list[Array]:
+    """Each tile's part of u. None stands for zeros, which the tiles share."""
+    if u is not None:
+        return [np.require(u[tile.rows, tile.points], requirements=["C", "W"]) for tile in tiles]
+    d = chunk.points.shape[1]
+    zeros = np.zeros(max(tile.weights.size for tile in tiles) * d)
+    return [zeros[: tile.weights.size * d].reshape(len(tile.weights), -1) for tile in tiles]
 
 
 def linearise(
@@ -79,11 +101,9 @@ def linearise(
 ) -> tuple[Array, Array]:
     """The nodes and the sums of `smoothed.linearise_table`."""
     d, x, sums = units.origin.size, x[chunk.rows].copy(), np.zeros(3)
-    nodes = np.zeros((len(chunk.weights), 2 + d, d))
-    for tile, data in _tiles(chunk, units):
-        sums += smoothed.linearise_table(
-            *data, x[tile.x], _estimates(tile, u, d), mu, nodes[tile.rows]
-        )
+    nodes, (tiles, data) = np.zeros((len(chunk.weights), 2 + d, d)), _tiles(chunk, units)
+    for tile, given, part in zip(tiles, data, _estimates(chunk, u, tiles), strict=True):
+        sums += smoothed.linearise_table(*given, x[tile.x], part, mu, nodes[tile.rows])
     return nodes, sums
 
 
@@ -92,9 +112,9 @@ def advance(
 ) -> tuple[Array, tuple[list[smoothed.Advance], tuple[Array, Array]]]:
     """u⁺ and its sums; and `linearise` after the full step, which saves a round trip."""
     d, x, dx = units.origin.size, x[chunk.rows].copy(), dx[chunk.rows].copy()
-    new, moved = np.empty((len(chunk.weights), chunk.points.size)), x + dx
+    new, moved = chunk.fresh_estimates(), x + dx
     nodes, sums, advances = np.zeros((len(new), 2 + d, d)), np.zeros(3), []
-    for tile, data in _tiles(chunk, units):
+    for tile, data in zip(*_tiles(chunk, units), strict=True):
         part = new[tile.rows, tile.points]
         part[...] = 0.0 if u is None else u[tile.rows, tile.points]
         advances.append(smoothed.advance_table(*data, x[tile.x], dx[tile.x], part, mu, fall))
@@ -104,29 +124,29 @@ def advance(
     return new, (advances, (nodes, sums))
 
 
-def _listed_dual(tile: Tile, u: Array | None, d: int, factor: float) -> Array:
-    y = np.empty(np.count_nonzero(tile.weights) * d)
-    table.gather_dual(dimension(d), tile.weights, _estimates(tile, u, d), factor, y)
-    return y
+def _duals(chunk: Chunk, u: Array | None, tiles: list[Tile], factor: float) -> Iterator[Array]:
+    """``factor w u`` for each tile's nonzero weights, in room that the next one reuses."""
+    d = chunk.points.shape[1]
+    room = np.empty(max(tile.weights.size for tile in tiles) * d)
+    for tile, part in zip(tiles, _estimates(chunk, u, tiles), strict=True):
+        yield room[: table.gather_dual(dimension(d), tile.weights, part, factor, room)]
 
 
 def dual(chunk: Chunk, u: Array | None, factor: float) -> Array:
     """``factor w u`` for the nonzero weights, row by row."""
-    d = chunk.points.shape[1]
-    return np.concatenate(
-        [_listed_dual(tile, u, d, factor) for tile in cut(read_only(chunk.weights), d)]
-    )
+    tiles = cut(read_only(chunk.weights), chunk.points.shape[1])
+    return np.concatenate([y.copy() for y in _duals(chunk, u, tiles, factor)])
 
 
 def _measure(
     chunk: Chunk, u: Array | None, units: Units, x: Array, factor: float, near: Nearness
 ) -> tuple[list[tuple[float, float, float]], Array, list[Mask]]:
-    d, x = units.origin.size, x[chunk.rows].copy()
+    d, x, (tiles, data) = units.origin.size, x[chunk.rows].copy(), _tiles(chunk, units)
     sums, net, active = [], np.zeros((len(chunk.weights), d)), []
-    for tile, data in _tiles(chunk, units):
-        y, force = _listed_dual(tile, u, d, factor), np.empty((len(tile.weights), d))
+    for tile, given, y in zip(tiles, data, _duals(chunk, u, tiles, factor), strict=True):
+        force = np.empty((len(tile.weights), d))
         active.append(np.empty(y.size // d, bool))
-        sums.append(table.measure_table(*data, x[tile.x], y, np.array(near), force, active[-1]))
+        sums.append(table.measure_table(*given, x[tile.x], y, np.array(near), force, active[-1]))
         net[tile.rows] += force
     return sums, net, active
 

@@ -2,7 +2,7 @@
 
 Smoothed steps are the fast ones, and solve nearly every Euclidean problem. Interior-point steps
 keep the dual point strictly inside its balls, which costs more but copes with any degeneracy.
-They take most other norms and large systems of constraint rows, and take over if smoothed steps stall.
+They take most other norms and large systems of rows, and take over if smoothed steps stall.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ SECOND_DEPTH = 100.0
 
 
 def _sweeps(model: NormModel) -> Sweeps | None:
-    """The passes for smoothed steps, if those suit the problem. On a table they are always tried."""
+    """The passes for smoothed steps, if those suit the problem. A table always tries them."""
     limits = model.constraints
     rows = 0 if limits is None else np.count_nonzero(~limits.is_bound)
     if rows > FEW_ROWS * model.size and not isinstance(model.layout, Table):
