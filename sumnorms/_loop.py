@@ -61,14 +61,36 @@ class _Record:
         return [self.best._replace(dual=owner.dual) for owner in owners]
 
 
+class _Polishing:
+    """Tries each iterate at most once, and keeps the first polished point that is proved."""
+
+    def __init__(self, model: Model, polisher: Polisher, tol: float) -> None:
+        self.model, self.polisher, self.tol = model, polisher, tol
+        self.tried: Iterate | None = None
+        self.evidence: Evidence | None = None
+        self.fields: dict[str, Any] = {"polished": False}
+
+    def attempt(self, iterate: Iterate) -> Evidence | None:
+        if iterate is not self.tried:
+            self.tried = iterate
+            for candidate, exact in self.polisher(iterate):
+                evidence = self.model.examine(candidate)
+                if verdict(evidence, self.tol) is not None:
+                    self.evidence, self.fields = evidence, {**exact, "polished": True}
+                    break
+        return self.evidence
+
+
 def drive(model: Model, path: Path, rules: Rules, polish: Polisher | None = None) -> Result:
     """Follow `path` until the answer is proved or a rule ends it."""
     history: list[tuple[float, float, float]] = []
     callers_errors = np.geterr()
+    polishing = None if polish is None else _Polishing(model, polish, rules.tol)
+    wanted = None if rules.polish_only_if_stuck else polishing
     # A trial step may overflow. That is harmless: nothing is believed until it has been examined.
     with np.errstate(all="ignore"):
         record = _Record(next(path), rules.tol)
-        evidence, halt = _follow(model, path, rules, record, history, callers_errors)
+        evidence, halt = _follow(model, path, rules, record, history, callers_errors, wanted)
         final = record.last
         if evidence is None:
             final, evidence = _salvage(model, record, rules.tol)
@@ -78,14 +100,10 @@ def drive(model: Model, path: Path, rules: Rules, polish: Polisher | None = None
             conflict = model.conflict() if halt.status is not Status.TIME_LIMIT else None
             halt = Halt(conflict, Status.INFEASIBLE) if conflict else halt
         stuck = halt.status is Status.STALLED and verdict(evidence, rules.tol) is None
-        if polish is not None and (stuck or not rules.polish_only_if_stuck):
-            fields["polished"] = False
-            may_polish = halt.status not in (Status.INFEASIBLE, Status.TIME_LIMIT)
-            for candidate, exact in polish(final) if may_polish else ():
-                polished = model.examine(candidate)
-                if verdict(polished, rules.tol) is not None:
-                    evidence, fields = polished, {**fields, **exact, "polished": True}
-                    break
+        if polishing is not None and (wanted or stuck):
+            if halt.status not in (Status.INFEASIBLE, Status.TIME_LIMIT):
+                evidence = polishing.attempt(final) or evidence
+            fields = {**fields, **polishing.fields}
         fields = {**evidence.fields(), **fields}
     return _conclude(model, evidence, halt, rules, history, fields)
 
@@ -97,18 +115,22 @@ def _follow(
     record: _Record,
     history: list[tuple[float, float, float]],
     callers_errors: Any,
+    polishing: _Polishing | None,
 ) -> tuple[Evidence | None, Halt]:
-    """Iterate. The evidence is None unless it proves the last iterate."""
+    """Iterate. The evidence is None unless it proves the last iterate, or its polish."""
     if rules.verbose > 1:
         print(f"{'iter':>5} {'objective':>22} {'gap':>9} {'seconds':>9}")
     nit, iterate = 0, record.last
     while True:
         evidence, gap = None, _estimated_gap(iterate)
         if rules.stop_at_proof and model.promising(iterate, rules.tol):
-            evidence = model.examine(iterate)
-            gap = evidence.gap(rules.tol)
-            if verdict(evidence, rules.tol) is None:
-                evidence = None
+            # A polished point that is proved saves examining the rough one.
+            if polishing is not None and polishing.tried is None:
+                evidence = polishing.attempt(iterate)
+            if evidence is None:
+                evidence = model.examine(iterate)
+                gap = evidence.gap(rules.tol)
+                evidence = None if verdict(evidence, rules.tol) is None else evidence
         fun, seconds = iterate.fun * model.unit, time.perf_counter() - rules.started
         if rules.verbose > 1:
             print(f"{nit:5d} {fun:22.15e} {gap:9.2e} {seconds:9.4f}", flush=True)

@@ -111,7 +111,7 @@ class Auditor:
         """A quick test of whether the iterate's objective or shortfall may be mere rounding."""
         terms, (at_origin, slope) = self.given.terms, self._most_rounding
         most = at_origin + slope * math.sqrt(iterate.x.dot(iterate.x))
-        if iterate.shortfall > most and iterate.fun > most and self.given.squares is None:
+        if iterate.shortfall > most and iterate.fun > most + self._unfitted:
             return False
         if iterate.fun <= self.rounding(self.origin + iterate.x):
             return True
@@ -125,6 +125,12 @@ class Auditor:
         return ROUNDINGS * self.given.terms.moment + slope * (
             np.abs(self.origin).max() + self._grain
         ), slope
+
+    @cached_property
+    def _unfitted(self) -> float:
+        """Squares larger than this are no rounded 0."""
+        squares = self.given.squares
+        return 0.0 if squares is None else EPS * (1 + float(squares.d @ squares.d))
 
     @cached_property
     def _grain(self) -> float:

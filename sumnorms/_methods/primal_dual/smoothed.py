@@ -29,9 +29,9 @@ from ..._types import EPS, Array
 from .barrier import Barrier, move_inside
 
 # The first μ, in mean residuals. Anything from 0.03 to 1 takes about as many steps.
-FIRST_SMOOTHING = 0.3
+FIRST_SMOOTHING = 0.1
 # After a full step, μ is multiplied by BEST + CAUTION disorder / smoothing, or at most by WORST.
-BEST, CAUTION, WORST = 0.01, 0.3, 0.5
+BEST, CAUTION, WORST = 0.01, 0.2, 0.5
 # μ stays where it is after a step shorter than LONG_STEP.
 LONG_STEP, SHORTEST_STEP = 0.5, 1e-10
 # Steps that may pass without halving the gap or quartering μ.
