@@ -1,7 +1,7 @@
 """What a Dask worker does with one chunk of a table: the same kernels, on the same tiles.
 
-No function changes the data that it is given, so the scheduler may repeat any of them after losing a worker.
-The answers are sums for each facility, except for the new estimates u, which stay on the worker.
+No function changes the data that it is given, so the scheduler may repeat any of them after losing
+a worker. The answers are sums for each facility, but the new estimates u stay on the worker.
 """
 
 from __future__ import annotations
