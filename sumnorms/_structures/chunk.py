@@ -37,7 +37,7 @@ class Chunk(NamedTuple):
         except IndexError:
             memory = np.empty((len(self.weights), self.points.size))
         # Slices of u refer to u itself, not to `memory`, so u outlives every use of it.
-        u = np.asarray(memoryview(memory))
+        u = np.asarray(memory.data)
         weakref.finalize(u, self.spare.append, memory)
         return u
 
