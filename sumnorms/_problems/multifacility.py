@@ -234,7 +234,8 @@ class Multifacility(Problem):
             from .weber import single_facility_model  # it imports this module
 
             weights = self.weights.toarray() if sp.issparse(self.weights) else self.weights
-            return single_facility_model(self.points, weights, form, settings)
+            rows = [each.A.shape[0] for each in self.constraints]
+            return single_facility_model(self.points, weights, rows, form, settings)
         rest = (self._link_terms(), self.bounds, self.constraints, settings)
         if not self._lazy:
             return location_model(self.points, self.weights, *rest)

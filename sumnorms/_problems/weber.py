@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -164,9 +164,13 @@ class Weber(Problem):
         return model
 
 
-def single_facility_model(points: Array, weights: Array, form: str, settings: Settings) -> Model:
+def single_facility_model(
+    points: Array, weights: Array, free_rows: Sequence[int], form: str, settings: Settings
+) -> Model:
     """The "weber" or "heron" model of a `Multifacility` with one row of `weights`, not all zero."""
     weights = np.ravel(weights)
     if settings.x0 is not None:
         settings = replace(settings, x0=shaped_like(settings.x0, "x0", (1, points.shape[1]))[0])
-    return OneRow(Weber(points[weights > 0], weights[weights > 0])._model(form, settings))
+    return OneRow(
+        Weber(points[weights > 0], weights[weights > 0])._model(form, settings), free_rows
+    )

@@ -3,11 +3,10 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import minimize
+from scipy.optimize import LinearConstraint, minimize
 
 import sumnorms as sn
 from sumnorms._method_table import METHODS
-from sumnorms._problems.weber import single_facility_model
 from sumnorms.costs import Custom, Exponential, Power
 from tests.one_facility import KINDS, assert_weber_proved, awkward, distances
 from tests.reference import assert_proved
@@ -72,16 +71,11 @@ def test_polish_makes_a_coincidence_exact(data, method):
 
 @pytest.mark.parametrize("method", ["radial-newton", "heron-newton"])
 def test_a_multifacility_of_one_facility(data, method):
-    class OneFacility(sn.Multifacility):
-        def _forms(self):
-            return {"weber": frozenset(), "heron": frozenset()}
-
-        def _model(self, form, settings):
-            return single_facility_model(self.points, self.weights, form, settings)
-
-    problem = OneFacility(data[0], data[1][None])
+    unlimited = [LinearConstraint(np.ones((2, 3))), LinearConstraint([[1, 0, 0]])]
+    problem = sn.Multifacility(data[0], data[1][None], constraints=unlimited)
     result = sn.solve(problem, method, x0=[[1, 2, 3]])
     assert result.x.shape == (1, 3) and result.dual.shape == (33,)
+    assert [rows.tolist() for rows in result.marginals.constraints] == [[0, 0], [0]]
     assert_proved(problem, result)
 
 
