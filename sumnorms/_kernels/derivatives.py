@@ -17,7 +17,7 @@ BLUR = 1e-15
 
 
 @inlined
-def _span(dims: Dims, starts: Indices, i: int) -> tuple[np.uintp, np.uintp]:
+def block_span(dims: Dims, starts: Indices, i: int) -> tuple[np.uintp, np.uintp]:
     """The first row and the size of block ``i``. `dims` is empty unless all sizes are equal."""
     if len(dims):
         return np.uintp(i * len(dims)), np.uintp(len(dims))
@@ -31,7 +31,7 @@ def euclidean_forces(
     """Each block's 2-norm, and the gradient of the weighted norm."""
     norms, y = np.empty(weights.size), np.empty(r.size)
     for i in range(weights.size):
-        first, size = _span(dims, starts, i)
+        first, size = block_span(dims, starts, i)
         total = mu * mu
         for a in range(size):
             total += r[first + a] * r[first + a]
@@ -48,7 +48,7 @@ def euclidean_blocks(
     """Fill the three rows of `out` with the `Blocks` of the terms `kept`, one after the other."""
     at = np.uintp(0)
     for i in kept:
-        first, size = _span(dims, starts, i)
+        first, size = block_span(dims, starts, i)
         inverse, share = 1 / norms[i] if norms[i] > 0 else 0.0, 1 / weights[i]
         for a in range(size):
             out[0, at + a] = weights[i] * inverse
@@ -94,7 +94,7 @@ def passes(dims: Dims, starts: Indices, r: Array, change: Array) -> Array:
     """
     out = np.empty((3, starts.size - 1))
     for i in range(starts.size - 1):
-        first, size = _span(dims, starts, i)
+        first, size = block_span(dims, starts, i)
         square = inner = miss = 0.0
         for a in range(size):
             square += change[first + a] * change[first + a]
@@ -135,7 +135,7 @@ def add_products(
     """Add ``H @ change`` to `y` in the terms `kept`, whose `Blocks` have left ∥ right."""
     at = np.uintp(0)
     for i in kept:
-        first, size = _span(dims, starts, i)
+        first, size = block_span(dims, starts, i)
         inner = 0.0
         for a in range(size):
             inner += left[at + a] * change[first + a]

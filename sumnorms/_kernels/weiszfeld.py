@@ -9,17 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import EPS, Array, Dims, Indices
+from .derivatives import block_span
 from .jit import inlined, vectorised
 
 # An entry that a step shrinks by this factor has become zero, but for the rounding of the solve.
 LANDED = 16 * EPS
-
-
-@inlined
-def _rows(dims: Dims, starts: Indices, i: int) -> tuple[np.uintp, np.uintp]:
-    if len(dims):
-        return np.uintp(i * len(dims)), np.uintp(len(dims))
-    return np.uintp(starts[i]), np.uintp(starts[i + 1] - starts[i])
 
 
 @inlined
@@ -38,7 +32,7 @@ def measure(
     fun = pairing = slack = 0.0
     norms, lengths, heights, errors = table[0], table[1], table[2], table[3]
     for i in range(weights.size):
-        first, size = _rows(dims, starts, i)
+        first, size = block_span(dims, starts, i)
         rr = yy = ry = height = error = 0.0
         for a in range(size):
             k = first + a
@@ -71,7 +65,7 @@ def weighting(
 ) -> None:
     """``W = diag(diagonal) - left rightᵀ`` in each block, with ``right = w g``."""
     for i in range(weights.size):
-        first, size = _rows(dims, starts, i)
+        first, size = block_span(dims, starts, i)
         w, inverse = weights[i], 1 / max(norms[i], floor)
         newton = 1 - theta if norms[i] >= floor else 0.0
         for a in range(size):
@@ -88,7 +82,7 @@ def unit_step_change(
     """The change in the objective, rounded off below `floor`, from r to ``r + d``."""
     change = 0.0
     for i in range(weights.size):
-        first, size = _rows(dims, starts, i)
+        first, size = block_span(dims, starts, i)
         total = 0.0
         for a in range(size):
             moved = r[first + a] + d[first + a]
