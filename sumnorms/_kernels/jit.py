@@ -8,16 +8,20 @@ and the loop over terms is vectorised. For an array it is an ordinary variable.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import cgutils, types
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 from .._runtime import clock
+from .._runtime.cached import cached_property
 from .._types import Array, Dims
 from .cache import KernelCache
+from .routine import routine
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,27 +30,47 @@ LARGEST_UNROLLED = 4
 REORDER = {"reassoc", "contract", "nsz"}
 
 _intrinsic: Any = intrinsic
-_njit: Any = numba.njit
 
 
-def _compile(function: Function, **flags: Any) -> Function:
+class Kernel(CPUDispatcher):
+    """A compiled function for Python to call. Other kernels that call it get a `routine`."""
+
+    def __init__(self, function: Callable[..., Any], *settings: Any) -> None:
+        super().__init__(function, *settings)
+        self._cache = KernelCache(function)
+
+    def compile(self, sig: Any) -> Any:
+        with clock.stopped():
+            return super().compile(sig)
+
+    @cached_property
+    def _routine(self) -> Any:
+        # A flag that is left out would be taken from whichever caller is compiled first.
+        fastmath = self.targetoptions["fastmath"]
+        return routine(self.py_func, fastmath=fastmath, forceinline=False, _nrt=True)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self._routine)
+
+
+def _compile(function: Function, fastmath: set[str] | bool) -> Function:
     if function.__closure__:
         raise TypeError("a kernel is cached under its name, so it cannot be a closure")
-    compiled = _njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
-    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        compiled._cache = KernelCache(function)
-        compiled.compile = clock.stopped()(compiled.compile)
-    return cast(Function, compiled)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    flags = {"nopython": True, "nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(Function, Kernel(function, {}, flags | {"fastmath": fastmath}))
 
 
 def kernel(function: Function) -> Function:
     """Compile with IEEE arithmetic, cached on disk and free of the GIL."""
-    return _compile(function)
+    return _compile(function, False)
 
 
 def vectorised(function: Function) -> Function:
     """Like `kernel`, but sums may be reordered. NaN and infinity still propagate."""
-    return _compile(function, fastmath=REORDER)
+    return _compile(function, REORDER)
 
 
 def inlined(function: Function) -> Function:
@@ -56,18 +80,13 @@ def inlined(function: Function) -> Function:
 
 def formula(function: Function) -> Function:
     """`inlined`, for a helper that allocates nothing. LLVM pastes it, which compiles faster."""
-    flags = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, _njit(error_model="numpy", fastmath=REORDER, **flags)(function))
+    return cast(Function, routine(function, fastmath=REORDER, forceinline=True))
 
 
 def helper(reorder: bool = False) -> Callable[[Function], Function]:
-    """For a function that only kernels call, and that allocates nothing. Without a wrapper for
-    Python and without reference counts it compiles faster. `reorder` is as in `vectorised`."""
-    flags = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    fastmath = REORDER if reorder else False
-    return cast(
-        Callable[[Function], Function], _njit(error_model="numpy", fastmath=fastmath, **flags)
-    )
+    """For a function that only kernels call, and that allocates nothing. Without reference counts
+    it compiles faster. `reorder` is as in `vectorised`."""
+    return partial(routine, fastmath=REORDER if reorder else False, _nrt=False)
 
 
 def dimension(d: int) -> Dims:

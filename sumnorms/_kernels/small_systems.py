@@ -8,14 +8,14 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array, Dims, Indices
-from .jit import kernel, vectorised
+from .jit import vectorised
 from .link_blocks import multiply_table, plane_of, precondition
 
 # Relative to the diagonal: the first regularisation, and its growth when a pivot fails.
 LEAST_REGULARISATION, GROWTH = 2.0**-50, 1e3
 
 
-@kernel
+@vectorised
 def factor_dense(blocks: Array, nodes: Array, lower: Array) -> bool:
     """Cholesky with inverted pivots, regularised until it succeeds; false if it never does."""
     n, d, regularisation, row = len(nodes), nodes.shape[2], LEAST_REGULARISATION, 0
@@ -43,7 +43,7 @@ def factor_dense(blocks: Array, nodes: Array, lower: Array) -> bool:
     return row == len(lower)
 
 
-@kernel
+@vectorised
 def solve_dense_factor(lower: Array, rhs: Array, step: Array) -> None:
     """Fill `step` with the solution, and clear `rhs`, which is then its residual."""
     for row in range(len(lower)):
