@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
@@ -27,6 +28,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Each unrolled dimension is compiled on its own, and past this one the registers run out.
 LARGEST_UNROLLED = 4
+# A loop that reads all over a large array asks for each entry this many turns before it is needed.
+AHEAD = 16
 REORDER = {"reassoc", "contract", "nsz"}
 
 _intrinsic: Any = intrinsic
@@ -139,3 +142,19 @@ def bits_of(context: Any, value: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(types.int64))
 
     return types.int64(types.float64), generate
+
+
+@_intrinsic
+def prefetch(context: Any, array: Any, place: Any) -> Any:
+    """Start to load a contiguous array's flat entry into the cache. Any `place` is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, flag(0), flag(3), flag(1)])  # read, keep, data
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate

@@ -11,7 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array, Dims, Indices
-from .jit import LARGEST_UNROLLED, kernel, vector, vectorised
+from .jit import AHEAD, LARGEST_UNROLLED, kernel, prefetch, vector, vectorised
 
 # A new edge this much softer than the ground at both of its ends is moved to the diagonal.
 FAINT = 0.05
@@ -44,19 +44,21 @@ def eliminate(
 
     Entry k of L is ``-shares[k]``, in the column and the row that ``ends[k]`` names, and the
     columns follow each other as they were eliminated. `pivots` receives D, and `ground` is
-    overwritten.
+    overwritten. Each `stiffness` is positive.
     """
     n, halves = ground.size, 2 * head.size
     # An edge has a half in the list of each of its ends: the other end, and the next half.
     half, weight = np.empty((halves, 2), np.intp), np.empty(head.size)
-    first, degree, slot = np.empty(n, np.intp), np.empty(n, np.intp), np.empty(n, np.intp)
+    nodes = np.empty((n, 3), np.intp)  # side by side, they cost one miss of the cache
+    first, degree, slot = nodes[:, 0], nodes[:, 1], nodes[:, 2]
     waiting, found, keys = np.empty(n, np.intp), np.empty(n, np.intp), np.empty(n)
     below = np.empty(n + 1)
     for v in range(n):
         first[v], degree[v], slot[v], waiting[v] = -1, 0, -1, v
     for e in range(head.size):
         weight[e] = stiffness[e]
-        for h in range(2 * e, 2 * e + 2 if stiffness[e] > 0 else 0):
+        prefetch(nodes, 3 * tail[min(e + AHEAD, head.size - 1)])
+        for h in range(2 * e, 2 * e + 2):
             v, half[h, 0] = (tail[e], head[e]) if h % 2 else (head[e], tail[e])
             half[h, 1], first[v], degree[v] = first[v], h, degree[v] + 1
     done, at, limit, state = 0, 0, 2, np.uint64(1)
@@ -64,6 +66,15 @@ def eliminate(
         remaining, postponed = n - done, 0
         for place in range(remaining):
             v = waiting[place]
+            if place + AHEAD < remaining:
+                h = first[waiting[place + AHEAD]]
+                prefetch(half, 2 * h)
+                prefetch(weight, h >> 1)
+                h = first[waiting[place + AHEAD // 2]]
+                if h >= 0:
+                    prefetch(half, 2 * half[h, 1])
+                    prefetch(nodes, 3 * half[h, 0])
+                    prefetch(ground, half[h, 0])
             if degree[v] > limit:
                 waiting[postponed] = v
                 postponed += 1
@@ -121,6 +132,8 @@ def substitute(dims: Dims, ends: Indices, shares: Array, x: Array, forward: bool
     for turn in range(shares.size):
         k = np.uintp(turn if forward else shares.size - 1 - turn)
         column, member, share = np.uintp(ends[k, 0]) * d, np.uintp(ends[k, 1]) * d, shares[k]
+        if turn + AHEAD < shares.size:
+            prefetch(x, ends[np.intp(k) + (AHEAD if forward else -AHEAD), 1] * len(dims))
         source, target = (column, member) if forward else (member, column)
         if d > LARGEST_UNROLLED:
             for a in range(d):

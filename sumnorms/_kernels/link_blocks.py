@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import EPS, Array, Dims, Indices
-from .jit import formula, kernel, vector, vectorised
+from .jit import AHEAD, formula, kernel, prefetch, vector, vectorised
 from .laplacian import sort_by
 
 # Facilities form a cluster if the links within are this much stiffer than any that leave.
@@ -38,6 +38,10 @@ def multiply_listed(
     d, at_head, at_tail = np.uintp(len(dims)), vector(dims), vector(dims)
     for e in range(np.uintp(head.size)):
         i, k = np.uintp(head[e]) * d, np.uintp(tail[e]) * d
+        if e + np.uintp(AHEAD) < np.uintp(head.size):
+            soon = tail[e + np.uintp(AHEAD)] * len(dims)
+            prefetch(v, soon)
+            prefetch(out, soon)
         for a in range(d):
             at_head[a], at_tail[a] = out[i + a], out[k + a]
         for b in range(d):
@@ -117,16 +121,6 @@ def invert_anisotropy(nodes: Array, inverses: Array) -> None:
         for a in range(d):
             for b in range(d):
                 block[a, b] = block[a, b] - (a == b) / trace if definite else 0.0
-
-
-@vectorised
-def add_blocks(dims: Dims, blocks: Array, v: Array, out: Array) -> None:
-    """Add to `out` the product with `blocks`, one for each facility."""
-    d = len(dims)
-    for i in range(v.size // d):
-        for a in range(d):
-            for b in range(d):
-                out[np.uintp(i * d + a)] += blocks[i, a, b] * v[np.uintp(i * d + b)]
 
 
 @kernel

@@ -22,7 +22,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from .._types import Array, Dims, Indices
-from .jit import bits_of, formula, square, vector, vectorised
+from .jit import AHEAD, bits_of, formula, prefetch, square, vector, vectorised
 
 Sums = tuple[float, float, float]
 Advance = tuple[float, float, float, float, float]
@@ -165,6 +165,10 @@ def scatter_edges(
             blocks[a] = 0.0
         while e < count and head[e] == node:
             k, stiffness = np.uintp(tail[e]) * width, scales[0, e]
+            if e + np.uintp(AHEAD) < count:
+                soon = np.uintp(tail[e + np.uintp(AHEAD)]) * width
+                prefetch(nodes, soon)
+                prefetch(nodes, soon + width - np.uintp(1))
             for a in range(d):
                 pull[a], left[a] = stiffness * r[e * d + a], scales[1, e] * u[e * d + a]
             for a in range(d):

@@ -61,10 +61,9 @@ class _Sampled:
         self.room = np.empty((entries, 2), np.intp), np.empty(entries)
 
     def factor(self, stiffness: Array, ground: Array) -> None:
-        pivots = np.empty(ground.size)
-        while (
-            count := laplacian.eliminate(*self.links, stiffness, ground.copy(), pivots, *self.room)
-        ) < 0:
+        pivots, kept = np.empty(ground.size), np.flatnonzero(stiffness > 0)
+        links = [each.take(kept) for each in (*self.links, stiffness)]
+        while (count := laplacian.eliminate(*links, ground.copy(), pivots, *self.room)) < 0:
             self._allocate(2 * self.room[1].size)
         self.lower = self.dims, self.room[0][:count], self.room[1][:count]
         # The last node of a part that nothing ties to the ground stays where it is.

@@ -12,7 +12,7 @@ from ..._kernels.forest import merge_columns
 from ..._layouts.matrix import SparseMatrix
 from ..._linalg.operator import BlockOperator, Blocks
 from ..._runtime.cached import cached_property
-from ..._types import Array, Indices, Mask, Sparse
+from ..._types import EPS, Array, Indices, Mask, Sparse
 from .forest import Forest
 from .objective import Objective, Point
 from .quadratic import Quadratic
@@ -22,6 +22,8 @@ from .quadratic import Quadratic
 NEWTON_PENALTY, PROJECTION_PENALTY = 1e6, 1e9
 # The least damping: it decides how far rounding can carry x along a direction that is flat.
 LEAST_DAMPING = 1e-8
+# This share of the forces on a variable is rounding, which an iterative solve need not cancel.
+NOISE = 32 * EPS
 
 
 def damping_for(slope: float, fun: float) -> float:
@@ -155,7 +157,8 @@ class Face(ABC):
                     stiff = stiff + operator.gross(H.diagonal)
             quadratic.factor([blocks, *others], ridge, NEWTON_PENALTY * stiff)
             objective.solver = quadratic.system.name
-        w, penalised = quadratic.solve(self.forest.restrict(gradient))
+        noise = NOISE * float(np.linalg.norm(mass))
+        w, penalised = quadratic.solve(self.forest.restrict(gradient), noise=noise)
         return Step(self.forest.expand(w), held, gradient, penalised, blocks)
 
     def estimate(self, point: Point, step: Step) -> Array:

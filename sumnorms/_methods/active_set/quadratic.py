@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._layouts.matrix import SparseMatrix
 from ..._linalg.choose import normal_system
+from ..._linalg.iterative import MARGIN
 from ..._linalg.operator import BlockOperator, Blocks
 from ..._types import EPS, Array, Sparse
 
@@ -42,11 +43,14 @@ class Quadratic:
         self.stiffness = magnitudes @ penalty_weight / sums**3
         return self.system.factor([*self.blocks, Blocks.of_diagonal(self.stiffness)])
 
-    def solve(self, gradient: Array, target: Array | None = None) -> tuple[Array, Array]:
-        """w, and the forces z on the rows of B: ``gradient + H w + Bᵀz = 0``."""
+    def solve(
+        self, gradient: Array, target: Array | None = None, noise: float = 0.0
+    ) -> tuple[Array, Array]:
+        """w, and the forces z on the rows of B: ``gradient + H w + Bᵀz = 0``, to within `noise`."""
         penalised = self.penalised
         if penalised is None:
-            return self.system.solve(-gradient, NEWTON_RTOL), np.empty(0)
+            enough = noise / (MARGIN * float(np.linalg.norm(gradient)) or np.inf)
+            return self.system.solve(-gradient, max(NEWTON_RTOL, enough)), np.empty(0)
         w, z, net = np.zeros(gradient.size), np.zeros(self.stiffness.size), gradient
         miss, previous = np.zeros(z.size) if target is None else -target, np.inf
         for count in range(MOST_SOLVES):

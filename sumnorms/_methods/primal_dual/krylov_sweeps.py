@@ -19,9 +19,10 @@ from ..._kernels.forest import grow
 from ..._kernels.laplacian import carry
 from ..._layouts.table import Table, Tile, links_before
 from ..._linalg.krylov import inexact_cg
-from ..._linalg.laplacian import Diagonal, Laplacian
+from ..._linalg.laplacian import Diagonal
 from ..._linalg.operator import BlockOperator, Blocks
-from ..._types import EPS, Array, Indices
+from ..._linalg.soft_modes import CLOSED, ClusterPreconditioner
+from ..._types import Array, Indices
 from .sweeps import EdgeSweeps, Linearised, Sweeps
 from .table_sweeps import Estimates, TiledSweeps
 
@@ -121,10 +122,9 @@ class KrylovSweeps(Sweeps):
 class NarrowSweeps(TiledSweeps, KrylovSweeps):
     """In a few dimensions the blocks H are stored, and the anchors' are summed once an iteration.
 
-    Listed links are preconditioned by their scalar Laplacian, which takes a term to be as stiff
-    along its residual as across it. The inverses of the diagonal blocks make up for that. A table
-    of links is nearly dominated by its diagonal blocks, except where facilities cluster. So block
-    Jacobi with a correction for each cluster takes a few steps, and needs no factorisation.
+    Listed links have a `ClusterPreconditioner`. A table of links is nearly dominated by its
+    diagonal blocks, except where facilities cluster. So block Jacobi with a correction for each
+    cluster takes a few steps, and needs no factorisation.
     """
 
     def __init__(self, table: Table, others: Sequence[BlockOperator], affordable: float) -> None:
@@ -135,8 +135,8 @@ class NarrowSweeps(TiledSweeps, KrylovSweeps):
         self.values = np.empty(self.links[0].size * d * d)
         self.slots = np.arange(self.values.size)
         if not self.bands:
-            self.laplacian = Laplacian(*self.links, n, d)
-            self.inverses, self.precondition = np.empty((n, d, d)), self._precondition
+            self.clustered = ClusterPreconditioner(*self.links, n, d)
+            self.precondition = self.clustered.solve
             return
         planes = d * (d + 1) // 2
         self.blocks, self.partners = np.empty((planes, n * (n - 1) // 2)), np.zeros(n, np.intp)
@@ -176,13 +176,11 @@ class NarrowSweeps(TiledSweeps, KrylovSweeps):
         self._add_anchors()
         for tile in self.bands:
             smoothed_table.add_link_sums(self.sums[tile.rows.start], nodes)
-        if not self.bands:
-            stiffness, ground = self._scalar()
-            self.laplacian.factor(stiffness, ground, self.diagonal)
         if self.diagonal is not None:
             np.einsum("iaa->ia", nodes[:, 2:])[:] += self.diagonal.reshape(-1, d)
         if not self.bands:
-            link_blocks.invert_anisotropy(nodes, self.inverses)
+            closed = CLOSED * mu * self.listed.scales[0] > self.table.edges.weights
+            self.clustered.factor(nodes, self.values, closed[self.is_link], self.diagonal)
         else:
             count = link_blocks.find_clusters(
                 self.blocks, self.partners, nodes, self.members, self.spans
@@ -193,19 +191,6 @@ class NarrowSweeps(TiledSweeps, KrylovSweeps):
         return Linearised(
             nodes[:, 0].flatten(), nodes[:, 1].flatten(), *map(sum, zip(*sums, strict=True))
         )
-
-    def _precondition(self, rhs: Array) -> Array:
-        z = self.laplacian.solve(rhs)
-        link_blocks.add_blocks(self.dims, self.inverses, rhs, z)
-        return z
-
-    def _scalar(self) -> tuple[Array, Array]:
-        """The mean eigenvalue of each link's block, and of each facility's anchors' sum."""
-        n, d = self.graph.count, self.graph.d
-        stiffness = np.einsum("eaa->e", self.values.reshape(-1, d, d)) / -d
-        whole = np.einsum("iaa->i", self.nodes[:, 2:]) / d
-        ground = whole - sum(np.bincount(end, stiffness, n) for end in self.links)
-        return stiffness, np.maximum(ground, 4 * EPS * whole)
 
     def _stiffness(self) -> tuple[Array, Array, Indices, Array]:
         n, places, linked = self.graph.count, np.empty(0, np.intp), np.empty(0)

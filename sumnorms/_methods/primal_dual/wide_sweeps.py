@@ -10,16 +10,20 @@ import numpy as np
 
 from ..._checks import read_only
 from ..._kernels import smoothed_wide
+from ..._kernels.laplacian import add_along
 from ..._layouts.table import MOST_BANDS, Table, even, links_before
 from ..._linalg.laplacian import Laplacian
 from ..._linalg.operator import BlockOperator, Blocks
-from ..._types import Array, Indices
+from ..._linalg.soft_modes import stiffest_edges
+from ..._types import EPS, Array, Indices
 from .krylov_sweeps import KrylovSweeps
 from .sweeps import Advanced, Linearised, Step
 from .table_sweeps import Estimates
 
 # Coordinates in a job, which is enough to hide the start of a thread.
 JOB = 1 << 17
+# A job clears and adds up sums of its own, so it needs this many edges for each facility to pay.
+LINKS_A_JOB = 3
 _NONE = np.empty(0, np.intp)
 
 
@@ -56,8 +60,9 @@ class WideSweeps(KrylovSweeps):
             )
 
         count, b = edges.weights.size, edges.b if edges.b.any() else edges.b[:0]
-        # Sums of its own must stay small beside a job's terms.
-        for first, last in runs(count, min(count * d // JOB, count // n, MOST_BANDS)):
+        for first, last in runs(
+            count, min(count * d // JOB, count // (LINKS_A_JOB * n), MOST_BANDS)
+        ):
             ends, rows = (
                 (self.graph.head[first:last], self.graph.tail[first:last], _NONE),
                 slice(first * d, last * d),
@@ -82,59 +87,84 @@ class WideSweeps(KrylovSweeps):
             u = estimates.of_anchors[top * m * d : bottom * m * d]
             add(ends, weights, b[:0], u, np.empty((weights.size, 2)), False)
         self.jobs = [job for job in self.jobs if job.scales.size]
-        self.threaded = table.count * d > 2 * JOB
+        self.threaded = len(self.jobs) > 1 and table.count * d > 2 * JOB
         self.laplacian = Laplacian(*self.links, n, d, tabled=table.packed is not None)
-        self.precondition = self.laplacian.solve
+        # In a table of links, no single term is much of a facility's stiffness.
+        self.slides = table.packed is None and count > 0
+        self.precondition = self._precondition if self.slides else self.laplacian.solve
+        self.padded = np.zeros((2, n + 1, d))
 
-    def _padded(self, v: Array) -> Array:
-        """With a row for the ground."""
-        return np.concatenate([v, np.zeros(self.graph.d)]).reshape(-1, self.graph.d)
+    def _pad(self, v: Array, slot: int = 0) -> Array:
+        """With a row for the ground. It lasts until the `slot` is used again."""
+        self.padded[slot].ravel()[: v.size] = v
+        return np.asarray(self.padded[slot])
 
     def _sweep(
-        self, kernel: Callable[..., Any], given: tuple[Any, ...], *shapes: tuple[int, ...]
-    ) -> tuple[list[Any], list[Array]]:
-        """What `kernel` returns for each job, and the totals of its sums, of these `shapes`."""
-        totals = [np.zeros(shape) for shape in shapes]
+        self, kernel: Callable[..., Any], given: tuple[Any, ...], *totals: Array
+    ) -> list[Any]:
+        """What `kernel` returns for each job. Its sums are added to `totals`."""
 
         def run(job: _Job) -> tuple[Any, list[Array]]:
-            own = [np.zeros(shape) for shape in shapes] if job.shares_rows and self.threaded else []
+            apart = totals if job.shares_rows and self.threaded else ()
+            own = [np.zeros(total.shape) for total in apart]
             return kernel(*job.data, job.scales, self.places, *given, *(own or totals)), own
 
         done = self.table.pool.map(run, self.jobs) if self.threaded else list(map(run, self.jobs))
         for _, own in done:
             for total, part in zip(totals, own, strict=False):
                 total += part
-        return [answer for answer, _ in done], totals
+        return [answer for answer, _ in done]
 
     def linearise(self, x: Array, mu: float, others: Sequence[Blocks]) -> Linearised:
         self._begin(x, mu, others)
         n, d = self.graph.count, self.graph.d
         self.places[:n] = x.reshape(n, d)
-        shapes = (n + 1, d), (n + 1, d), (n,)
-        sums, (gradient, drift, self.ground) = self._sweep(
-            smoothed_wide.linearise_wide, (mu,), *shapes
-        )
+        (gradient, drift), self.ground = np.zeros((2, n + 1, d)), np.zeros(n)
+        sums = self._sweep(smoothed_wide.linearise_wide, (mu,), gradient, drift, self.ground)
         links = self.of_links[:, 0] if self.of_links.size else self.of_edges[self.is_link, 0]
         self.laplacian.factor(links, self.ground, self.diagonal)
+        if self.slides:
+            self._find_slides(links)
         return Linearised(
             gradient[:n].ravel(), drift[:n].ravel(), *map(sum, zip(*sums, strict=True))
         )
 
-    def multiply(self, v: Array) -> Array:
-        rows = self._padded(v)
-        net = self._sweep(smoothed_wide.multiply_wide, (rows,), rows.shape)[1][0][:-1].ravel()
+    def _find_slides(self, links: Array) -> None:
+        """Each facility's soft direction, as in `soft_modes`, is that of its stiffest edge. In many
+        dimensions its other edges are nearly at right angles to that, and so fully stiff."""
+        graph, n, d = self.graph, self.graph.count, self.graph.d
+        edges = stiffest_edges(graph.head, graph.tail, self.of_edges[:, 0], n)
+        r = self.places[graph.head[edges]] - self.places[graph.tail[edges]]
+        r -= self.table.edges.b.reshape(-1, d)[edges]
+        u, (stiffness, clipped) = self.estimates.of_edges.reshape(-1, d), self.of_edges[edges].T
+        lost = np.maximum(stiffness * clipped * np.einsum("ia,ia->i", u[edges], r), 0.0)
+        across = self.ground + sum(np.bincount(end, links, n) for end in self.links)
         if self.diagonal is not None:
-            net += self.diagonal * v
-        return net
+            across += self.diagonal.reshape(n, d).max(axis=1)
+        lost = np.minimum(lost * (edges >= 0), (1 - 16 * EPS) * across)
+        scale = (across - lost) * across * np.einsum("ia,ia->i", r, r)
+        self.axes, self.gains = r, np.divide(lost, scale, out=np.zeros(n), where=scale > 0)
+
+    def _precondition(self, rhs: Array) -> Array:
+        z = self.laplacian.solve(rhs)
+        add_along(self.axes, self.gains, rhs.reshape(self.axes.shape), z.reshape(self.axes.shape))
+        return z
+
+    def multiply(self, v: Array) -> Array:
+        net = np.empty(self.padded.shape[1:])
+        own, net[-1] = net[:-1].ravel(), 0.0
+        np.multiply(0.0 if self.diagonal is None else self.diagonal, v, out=own)
+        self._sweep(smoothed_wide.multiply_wide, (self._pad(v),), net)
+        return own
 
     def predict(self, x: Array, dx: Array, mu: float, fall: float) -> tuple[Array, float]:
-        rows = self._padded(dx)
-        merits, (net,) = self._sweep(smoothed_wide.predict_wide, (rows, mu, fall), rows.shape)
+        net = np.zeros(self.padded.shape[1:])
+        merits = self._sweep(smoothed_wide.predict_wide, (self._pad(dx), mu, fall), net)
         return net[:-1].ravel(), sum(merits)
 
     def advance(self, x: Array, step: Step, mu: float, fall: float) -> Advanced:
-        given = self._padded(step.first), self._padded(step.dx), mu, fall, step.blend
-        return Advanced.total(self._sweep(smoothed_wide.advance_wide, given)[0])
+        given = self._pad(step.first), self._pad(step.dx, 1), mu, fall, step.blend
+        return Advanced.total(self._sweep(smoothed_wide.advance_wide, given))
 
     def merit(self, x: Array, mu: float) -> tuple[float, float]:
         return self.estimates.merit(x, mu)
