@@ -7,7 +7,9 @@ and the loop over terms is vectorised. For an array it is an ordinary variable.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -15,6 +17,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
@@ -35,6 +38,18 @@ REORDER = {"reassoc", "contract", "nsz"}
 _intrinsic: Any = intrinsic
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """The compiler makes millions of objects, and Python would search them again and again."""
+    collecting = gc.isenabled()
+    try:
+        gc.disable()
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 class Kernel(CPUDispatcher):
     """A compiled function for Python to call. Other kernels that call it get a `routine`."""
 
@@ -43,7 +58,7 @@ class Kernel(CPUDispatcher):
         self._cache = KernelCache(function)
 
     def compile(self, sig: Any) -> Any:
-        with clock.stopped():
+        with clock.stopped(), global_compiler_lock, _uncollected():
             return super().compile(sig)
 
     @cached_property
@@ -101,11 +116,11 @@ def _room(dims: Any, power: int) -> Any:
     """The signature and the code of uninitialised room for ``len(dims) ** power`` numbers."""
     if isinstance(dims, types.BaseTuple):
 
-        def on_stack(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def in_registers(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             number = context.get_data_type(types.float64)
             return cgutils.alloca_once(builder, number, size=len(dims) ** power)
 
-        return types.CPointer(types.float64)(dims), on_stack
+        return types.CPointer(types.float64)(dims), in_registers
 
     def on_heap(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         allocate = _heap_vector if power == 1 else _heap_square
@@ -132,6 +147,17 @@ def vector(context: Any, dims: Any) -> Any:
 def square(context: Any, dims: Any) -> Any:
     """The same for ``d * d`` numbers, flat."""
     return _room(dims, 2)
+
+
+@_intrinsic
+def on_stack(context: Any, size: Any) -> Any:
+    """Room for a few thousand numbers. LLVM knows that no array overlaps it, and so vectorises a
+    loop that would otherwise need too many checks. It must not be asked for in a loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.alloca(context.get_data_type(types.float64), size=arguments[0])
+
+    return types.CPointer(types.float64)(types.intp), generate
 
 
 @_intrinsic

@@ -55,38 +55,77 @@ def fall_of(
 
 
 @formula
-def _new_dual(rr: float, uu: float, rs: float, us: float, mu: float, fall: float) -> Sums:
+def _new_dual(scales: Sums, rs: float, us: float, mu: float, fall: float) -> Sums:
     """The coefficients of r, of the step s and of u in u⁺, from their inner products."""
-    _, inverse, clipped = scales_of(rr, uu, mu)
+    _, inverse, clipped = scales
     on_u = inverse * clipped * (fall * mu * mu - 0.5 * rs)
     return inverse * (1 - 0.5 * clipped * us), inverse, on_u
 
 
 @formula
 def _defect(
-    rr: float, uu: float, rs: float, us: float, after: float, mu: float, fall: float
+    scales: Sums, rs: float, us: float, after: float, mu: float, fall: float
 ) -> tuple[float, float, float, float]:
     """ω⁺, and the coefficients of r, s and u in ρ. `after` is ``‖r + s‖²``."""
-    inverse, omega = scales_of(rr, uu, mu)[1], np.sqrt(after + (mu * (1 - fall)) ** 2)
-    on_r, on_s, on_u = _new_dual(rr, uu, rs, us, mu, fall)
-    return (
-        omega,
-        inverse * (1 - omega * on_r),
-        inverse * (1 - omega * on_s),
-        -inverse * omega * on_u,
-    )
+    on_r, inverse, on_u = _new_dual(scales, rs, us, mu, fall)
+    omega = np.sqrt(after + (mu * (1 - fall)) ** 2)
+    ratio = omega * inverse
+    return omega, inverse - ratio * on_r, inverse - ratio * inverse, -ratio * on_u
+
+
+@formula
+def _scales(dims: Dims, r: Any, u: Any, mu: float) -> Sums:
+    rr = uu = 0.0
+    for a in range(len(dims)):
+        rr, uu = rr + r[a] * r[a], uu + u[a] * u[a]
+    return scales_of(rr, uu, mu)
+
+
+@formula
+def _products(dims: Dims, r: Any, s: Any, u: Any) -> Sums:
+    """r·s, u·s and ``‖r + s‖²``."""
+    rs = us = after = 0.0
+    for a in range(len(dims)):
+        rs, us, after = rs + r[a] * s[a], us + u[a] * s[a], after + (r[a] + s[a]) ** 2
+    return rs, us, after
+
+
+@formula
+def defect_term(
+    dims: Dims, scales: Sums, r: Any, s: Any, u: Any, mu: float, fall: float, out: Any
+) -> float:
+    """Fill the vector `out` with ρ, and return ω⁺. It may be `s` or `u`."""
+    rs, us, after = _products(dims, r, s, u)
+    omega, on_r, on_s, on_u = _defect(scales, rs, us, after, mu, fall)
+    for a in range(len(dims)):
+        out[a] = on_r * r[a] + on_s * s[a] + on_u * u[a]
+    return omega
+
+
+@formula
+def update_term(
+    dims: Dims, scales: Sums, r: Any, t: Any, u: Any, mu: float, fall: float,
+    defect: Any, blend: float | None,
+) -> Advance:  # fmt: skip
+    """Overwrite the vector `u` with u⁺ for the whole step `t`, plus `blend` times `defect`."""
+    rt, ut, after = _products(dims, r, t, u)
+    on_r, on_t, on_u = _new_dual(scales, rt, ut, mu, fall)
+    along = ahead = size = 0.0
+    for a in range(len(dims)):
+        new = on_r * r[a] + on_t * t[a] + on_u * u[a]
+        if blend is not None:
+            new += blend * defect[a]
+        u[a] = new
+        along, ahead, size = along + new * r[a], ahead + new * t[a], size + new * new
+    return np.sqrt(after + (mu * (1 - fall)) ** 2), np.sqrt(after), along, ahead, size
 
 
 @formula
 def predict_term(dims: Dims, r: Any, s: Any, u: Any, w: float, mu: float, fall: float) -> float:
     """Overwrite the vector `u` with w ρ, and return w ω⁺."""
-    rr = uu = rs = us = after = 0.0
+    omega = defect_term(dims, _scales(dims, r, u, mu), r, s, u, mu, fall, u)
     for a in range(len(dims)):
-        rr, uu, after = rr + r[a] * r[a], uu + u[a] * u[a], after + (r[a] + s[a]) ** 2
-        rs, us = rs + r[a] * s[a], us + u[a] * s[a]
-    omega, on_r, on_s, on_u = _defect(rr, uu, rs, us, after, mu, fall)
-    for a in range(len(dims)):
-        u[a] = w * (on_r * r[a] + on_s * s[a] + on_u * u[a])
+        u[a] *= w
     return w * omega
 
 
@@ -94,26 +133,14 @@ def predict_term(dims: Dims, r: Any, s: Any, u: Any, w: float, mu: float, fall: 
 def advance_term(
     dims: Dims, r: Any, s: Any, t: Any, u: Any, mu: float, fall: float, blend: float | None
 ) -> Advance:
-    """Overwrite the vector `u` with u⁺, for the predictor `s` and the whole step `t`.
+    """`update_term` with the ρ of the predictor `s`, which is overwritten.
 
     `blend` is the corrector's share. None compiles to code that leaves it out.
     """
-    rr = uu = rs = us = rt = ut = predicted = after = along = ahead = size = 0.0
-    for a in range(len(dims)):
-        rr, uu, rs, us = rr + r[a] * r[a], uu + u[a] * u[a], rs + r[a] * s[a], us + u[a] * s[a]
-        rt, ut = rt + r[a] * t[a], ut + u[a] * t[a]
-        predicted, after = predicted + (r[a] + s[a]) ** 2, after + (r[a] + t[a]) ** 2
-    on_r, on_t, on_u = _new_dual(rr, uu, rt, ut, mu, fall)
+    scales = _scales(dims, r, u, mu)
     if blend is not None:
-        _, more_r, on_s, more_u = _defect(rr, uu, rs, us, predicted, mu, fall)
-        on_r, on_s, on_u = on_r + blend * more_r, blend * on_s, on_u + blend * more_u
-    for a in range(len(dims)):
-        new = on_r * r[a] + on_t * t[a] + on_u * u[a]
-        if blend is not None:
-            new += on_s * s[a]
-        u[a] = new
-        along, ahead, size = along + new * r[a], ahead + new * t[a], size + new * new
-    return np.sqrt(after + (mu * (1 - fall)) ** 2), np.sqrt(after), along, ahead, size
+        defect_term(dims, scales, r, s, u, mu, fall, s)
+    return update_term(dims, scales, r, t, u, mu, fall, s, blend)
 
 
 @vectorised
@@ -293,7 +320,7 @@ def predict_blocks(
         for k in rows:
             rr, uu, after = rr + r[k] ** 2, uu + u[k] ** 2, after + (r[k] + step[k]) ** 2
             rs, us = rs + r[k] * step[k], us + u[k] * step[k]
-        omega, on_r, on_s, on_u = _defect(rr, uu, rs, us, after, mu, fall)
+        omega, on_r, on_s, on_u = _defect(scales_of(rr, uu, mu), rs, us, after, mu, fall)
         for k in rows:
             out[k] = weights[i] * (on_r * r[k] + on_s * step[k] + on_u * u[k])
         merit += weights[i] * omega
@@ -324,7 +351,7 @@ def advance_blocks(
                 rs + r[k] * step[k],
                 us + u[k] * step[k],
             )
-        on_r, on_s, on_u = _new_dual(rr, uu, rs, us, mu, fall)
+        on_r, on_s, on_u = _new_dual(scales_of(rr, uu, mu), rs, us, mu, fall)
         w = weights[i]
         for k in rows:
             new = on_r * r[k] + on_s * step[k] + on_u * u[k]

@@ -7,7 +7,8 @@ tested against it.
 `places` has a row for each coordinate, and a column for each facility and then for each point.
 Row i of `weights` has the same columns, so it holds the links to later facilities and then the
 anchors, and one vectorised loop sweeps both. It is padded with zeros to a multiple of `LANES`.
-``u[i]`` is shaped like `places`.
+``u[i]`` is shaped like `places`. So is ``kept[i]``, with two more rows: it keeps each term's ρ, and
+the last two of its `scales_of`, for the later sweeps of an iteration.
 """
 
 from __future__ import annotations
@@ -15,10 +16,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import EPS, Array, Dims, Indices
-from .jit import bits_of, formula, kernel, vector, vectorised
+from .jit import bits_of, formula, kernel, on_stack, square, vector, vectorised
 from .link_blocks import find_clusters, invert_blocks, plane_of
 from .small_systems import factor_dense, solve_clustered, solve_dense_factor
-from .smoothed import Advance, Sums, advance_term, fall_of, predict_term, scales_of
+from .smoothed import Advance, Sums, defect_term, fall_of, scales_of, update_term
 from .smoothed_table import CHUNK
 
 LANES = 8
@@ -74,54 +75,56 @@ def _linearise(
     weights: Array,
     places: Array,
     u: Array,
+    kept: Array,
     mu: float,
-    room: Array,
     sums: Array,
     blocks: Array,
     partners: Indices,
 ) -> Sums:
     """`smoothed_table.linearise_links`, with the anchors too."""
     d, n, count = len(dims), len(weights), weights.shape[1]
-    here, r, old, merit, isotropic, deviation = (
-        vector(dims),
-        vector(dims),
-        vector(dims),
-        0.0,
-        0.0,
-        0.0,
-    )
+    here, r, old = vector(dims), vector(dims), vector(dims)
+    pull, drift, block = vector(dims), vector(dims), square(dims)
+    room, merit, isotropic, deviation = on_stack((len(sums) + 1) * CHUNK), 0.0, 0.0, 0.0
     for i in range(n):
         stiffest, row = 0, i * (2 * n - i - 3) // 2 - 1
         for a in range(d):
-            here[a] = places[a, i]
+            here[a], pull[a], drift[a] = places[a, i], 0.0, 0.0
+        for f in range(d * d):
+            block[f] = 0.0
+        for at in range(np.uintp(_first(i)), np.uintp(count)):
+            rr = uu = apart = 0.0
+            for a in range(d):
+                r[a], old[a] = here[a] - places[a, at], u[i, a, at]
+                rr, uu = rr + r[a] * r[a], uu + old[a] * old[a]
+            omega, inverse, clipped = scales_of(rr, uu, mu)
+            for a in range(d):
+                apart += (omega * omega * clipped * old[a] - r[a]) ** 2
+            w, kept[i, d, at], kept[i, d + 1, at] = weights[i, at], inverse, clipped
+            merit, isotropic = merit + w * omega, isotropic + w * inverse
+            deviation += w * inverse * apart
         for left in range(_first(i), count, CHUNK):
             width = min(CHUNK, count - left)
             for j in range(width):
-                at, rr, uu, apart = np.uintp(left + j), 0.0, 0.0, 0.0
+                e = np.uintp(left + j)
+                stiffness = weights[i, e] * kept[i, d, e]
                 for a in range(d):
-                    r[a], old[a] = here[a] - places[a, at], u[i, a, at]
-                    rr, uu = rr + r[a] * r[a], uu + old[a] * old[a]
-                omega, inverse, clipped = scales_of(rr, uu, mu)
-                stiffness, f = weights[i, at] * inverse, 2 * d
-                merit, isotropic = merit + weights[i, at] * omega, isotropic + stiffness
-                for a in range(d):
-                    apart += (omega * omega * clipped * old[a] - r[a]) ** 2
-                    old[a] *= stiffness * clipped
+                    r[a] = here[a] - places[a, e]
+                    old[a] = stiffness * kept[i, d + 1, e] * u[i, a, e]
+                    pull[a], drift[a] = pull[a] + stiffness * r[a], drift[a] + old[a] * mu * mu
                     room[np.uintp(a * CHUNK + j)] = stiffness * r[a]
                     room[np.uintp((d + a) * CHUNK + j)] = old[a] * mu * mu
-                deviation += stiffness * apart
                 for a in range(d):
-                    for b in range(a, d):
-                        entry = -0.5 * (old[a] * r[b] + old[b] * r[a])
-                        room[np.uintp(f * CHUNK + j)] = entry + stiffness if a == b else entry
-                        f += 1
-                room[np.uintp(f * CHUNK + j)] = stiffness
+                    for b in range(d):  # LLVM unrolls a square in time to vectorise, not a triangle
+                        if b >= a:
+                            f, entry = plane_of(d, a, b), -0.5 * (old[a] * r[b] + old[b] * r[a])
+                            entry = entry + stiffness if a == b else entry
+                            room[np.uintp((2 * d + f) * CHUNK + j)] = entry
+                            block[f] += entry
+                room[np.uintp((2 * d + d * (d + 1) // 2) * CHUNK + j)] = stiffness
             links = range(np.uintp(max(i + 1, left)), np.uintp(max(min(n, left + width), 0)))
             for f in range(len(sums)):
-                total, sign, shift = 0.0, -1.0 if f < 2 * d else 1.0, np.uintp(f * CHUNK - left)
-                for j in range(width):
-                    total += room[np.uintp(f * CHUNK + j)]
-                sums[f, i] += total
+                sign, shift = -1.0 if f < 2 * d else 1.0, np.uintp(f * CHUNK - left)
                 for j in range(min(width, (n - left + LANES - 1) // LANES * LANES)):
                     sums[f, np.uintp(left + j)] += sign * room[np.uintp(f * CHUNK + j)]
                 if f >= 2 * d:
@@ -130,22 +133,20 @@ def _linearise(
             for k in links:
                 value = room[np.uintp(len(sums) * CHUNK - left) + k]
                 stiffest = max(stiffest, bits_of(value) >> 24 << 24 | (np.intp(k) - i))
+        for a in range(d):
+            sums[a, i] += pull[a]
+            sums[d + a, i] += drift[a]
+        for f in range(d * (d + 1) // 2):
+            sums[2 * d + f, i] += block[f]
         partners[i] = stiffest & (1 << 24) - 1
     return merit, isotropic * mu * mu, deviation
 
 
 @formula
 def _predict(
-    dims: Dims,
-    weights: Array,
-    places: Array,
-    u: Array,
-    first: Array,
-    mu: float,
-    fall: float,
-    room: Array,
-    net: Array,
-) -> float:
+    dims: Dims, weights: Array, places: Array, u: Array, kept: Array, first: Array,
+    mu: float, fall: float, net: Array,
+) -> float:  # fmt: skip
     """`smoothed_table.predict_table`. `first` and `net` are shaped like `places`."""
     d, n, count, merit = len(dims), len(weights), weights.shape[1], 0.0
     here, step, force = vector(dims), vector(dims), vector(dims)
@@ -153,64 +154,43 @@ def _predict(
     for i in range(n):
         for a in range(d):
             here[a], step[a], force[a] = places[a, i], first[a, i], 0.0
-        for left in range(_first(i), count, CHUNK):
-            width = min(CHUNK, count - left)
-            for j in range(width):
-                at = np.uintp(left + j)
-                for a in range(d):
-                    r[a], s[a], old[a] = (
-                        here[a] - places[a, at],
-                        step[a] - first[a, at],
-                        u[i, a, at],
-                    )
-                merit += predict_term(dims, r, s, old, weights[i, at], mu, fall)
-                for a in range(d):
-                    force[a] += old[a]
-                    room[np.uintp(a * CHUNK + j)] = old[a]
+        for at in range(np.uintp(_first(i)), np.uintp(count)):
             for a in range(d):
-                for j in range(min(width, (n - left + LANES - 1) // LANES * LANES)):
-                    net[a, np.uintp(left + j)] -= room[np.uintp(a * CHUNK + j)]
+                r[a], s[a], old[a] = here[a] - places[a, at], step[a] - first[a, at], u[i, a, at]
+            w, scales = weights[i, at], (0.0, kept[i, d, at], kept[i, d + 1, at])
+            merit += w * defect_term(dims, scales, r, s, old, mu, fall, s)
+            for a in range(d):
+                force[a], kept[i, a, at] = force[a] + w * s[a], s[a]
         for a in range(d):
+            for at in range(np.uintp(_first(i)), np.uintp((n + LANES - 1) // LANES * LANES)):
+                net[a, at] -= weights[i, at] * kept[i, a, at]
             net[a, i] += force[a]
     return merit
 
 
 @formula
 def _advance(
-    dims: Dims,
-    weights: Array,
-    places: Array,
-    u: Array,
-    first: Array,
-    whole: Array,
-    mu: float,
-    fall: float,
-    blend: float,
-    room: Array,
-) -> Advance:
+    dims: Dims, weights: Array, places: Array, u: Array, kept: Array, whole: Array,
+    mu: float, fall: float, blend: float,
+) -> Advance:  # fmt: skip
     """`smoothed_table.advance_table`."""
     d, count, largest = len(dims), weights.shape[1], 0
-    here, move, step = vector(dims), vector(dims), vector(dims)
-    r, s, t, old = vector(dims), vector(dims), vector(dims), vector(dims)
+    here, step = vector(dims), vector(dims)
+    r, t, old, defect = vector(dims), vector(dims), vector(dims), vector(dims)
     merit = fun = pairing = slope = 0.0
     for i in range(len(weights)):
         for a in range(d):
-            here[a], move[a], step[a] = places[a, i], first[a, i], whole[a, i]
-        for left in range(_first(i), count, CHUNK):
-            width = min(CHUNK, count - left)
-            for j in range(width):
-                at = np.uintp(left + j)
-                for a in range(d):
-                    r[a], old[a] = here[a] - places[a, at], u[i, a, at]
-                    s[a], t[a] = move[a] - first[a, at], step[a] - whole[a, at]
-                w, sums = weights[i, at], advance_term(dims, r, s, t, old, mu, fall, blend)
-                for a in range(d):
-                    room[np.uintp(a * CHUNK + j)] = old[a]
-                merit, fun, pairing = merit + w * sums[0], fun + w * sums[1], pairing + w * sums[2]
-                slope, largest = slope + w * sums[3], max(largest, bits_of(sums[4]) if w > 0 else 0)
+            here[a], step[a] = places[a, i], whole[a, i]
+        for at in range(np.uintp(_first(i)), np.uintp(count)):
             for a in range(d):
-                for j in range(width):
-                    u[i, a, np.uintp(left + j)] = room[np.uintp(a * CHUNK + j)]
+                r[a], t[a] = here[a] - places[a, at], step[a] - whole[a, at]
+                old[a], defect[a] = u[i, a, at], kept[i, a, at]
+            w, scales = weights[i, at], (0.0, kept[i, d, at], kept[i, d + 1, at])
+            sums = update_term(dims, scales, r, t, old, mu, fall, defect, blend)
+            for a in range(d):
+                u[i, a, at] = old[a]
+            merit, fun, pairing = merit + w * sums[0], fun + w * sums[1], pairing + w * sums[2]
+            slope, largest = slope + w * sums[3], max(largest, bits_of(sums[4]) if w > 0 else 0)
     return merit, fun, pairing, slope, np.int64(largest).view(np.float64)
 
 
@@ -220,25 +200,25 @@ def iterate_small(
     weights: Array,
     places: Array,
     u: Array,
+    kept: Array,
     x: Array,
     mu: float,
     enough: float,
     fine: float,
     rules: Array,
+    lower: Array | None,
     limits: Array | None,
 ) -> tuple[Array, float, float, float, float, float]:
     """The new x, μ and objective, the absolute gap, the largest ``‖u‖²``, and the step's length.
 
     u is overwritten. A length of 0 says that the step failed. `enough` is as in `fall_of`, and
     `rules` holds its other constants, the corrector's share (0 for none), the shortest step and an
-    inexact solve's share. With `limits`, conjugate gradients take the place of Cholesky, and a step
+    inexact solve's share. Either `lower` is room for a Cholesky factor, or `limits` are those of
+    conjugate gradients, and nothing is compiled for the one that is None. With the latter, a step
     that may be the last is solved to the energy `fine`.
     """
     d, n, size, planes = len(dims), len(weights), x.size, len(dims) * (len(dims) + 1) // 2
-    room, rows = (
-        np.empty((2 * d + planes + 1) * CHUNK),
-        np.zeros((5 * d + planes, weights.shape[1])),
-    )
+    rows = np.zeros((5 * d + planes, weights.shape[1]))
     sums, net = rows[: 2 * d + planes], rows[2 * d + planes : 3 * d + planes]
     first, whole = rows[3 * d + planes : 4 * d + planes], rows[4 * d + planes :]
     blocks, partners = np.empty((planes, n * (n - 1) // 2)), np.empty(n, np.intp)
@@ -246,7 +226,7 @@ def iterate_small(
     rhs, left, dx, more, moved = flat[0], flat[1], flat[2], flat[3], flat[4]
     _spread(dims, x, places)
     merit, smoothing, deviation = _linearise(
-        dims, weights, places, u, mu, room, sums, blocks, partners
+        dims, weights, places, u, kept, mu, sums, blocks, partners
     )
     fall = fall_of(smoothing / 2, deviation / 2, enough, rules[0], rules[1], rules[2])
     for i in range(n):
@@ -254,13 +234,13 @@ def iterate_small(
             rhs[i * d + a] = left[i * d + a] = -sums[a, i] - fall * sums[d + a, i]
             for b in range(d):
                 nodes[i, 2 + a, b] = sums[2 * d + plane_of(d, a, b), i]
-    if limits is None:
-        lower = np.empty((size, size))
+    solved = True
+    if lower is not None:
         solved = factor_dense(blocks, nodes, lower)
-    else:
+    if limits is not None:
         members, spans = np.empty(n, np.intp), np.empty((n, 2), np.intp)
         spans = spans[: find_clusters(blocks, partners, nodes, members, spans)]
-        inverses, solved = np.empty((n + len(spans), d, d)), True
+        inverses = np.empty((n + len(spans), d, d))
         invert_blocks(blocks, nodes, members, spans, inverses)
 
     rough, ceiling, blend = rules[5] * smoothing / 2 * (1 - fall) ** 2, merit * (1 + 32 * EPS), 0.0
@@ -268,9 +248,9 @@ def iterate_small(
     for turn in range(3):  # the predictor, the corrector, and what a rough predictor alone leaves
         for k in range(size):
             moved[k] = left[k] - (net[k % d, k // d] if turn == 1 else 0.0)
-        if limits is None:
+        if lower is not None:
             solve_dense_factor(lower, moved, more)
-        else:
+        if limits is not None:
             energy = fine if turn or not rules[3] else rough
             solved &= solve_clustered(
                 dims, blocks, nodes, members, spans, inverses, moved, more, energy, limits
@@ -286,7 +266,7 @@ def iterate_small(
             break
         if not turn:
             _spread(dims, dx, first)
-            merit = _predict(dims, weights, places, u, first, mu, fall, room, net)
+            merit = _predict(dims, weights, places, u, kept, first, mu, fall, net)
         elif blend or limits is None or fine == rough:
             break
     if not solved:
@@ -294,7 +274,7 @@ def iterate_small(
 
     _spread(dims, dx, whole)
     merit, fun, pairing, slope, largest = _advance(
-        dims, weights, places, u, first, whole, mu, fall, blend, room
+        dims, weights, places, u, kept, whole, mu, fall, blend
     )
     step = 1.0
     while step and not merit <= ceiling:

@@ -15,7 +15,8 @@ from .jit import bits_of, kernel, square, vector, vectorised
 from .smoothed import Advance, Sums, advance_term, predict_term, scales_of
 
 # The links of a row are linearised this many at a time, in room that stays in the nearest cache.
-CHUNK = 256
+# With a power of two, all the rows of that room would compete for the same lines of the cache.
+CHUNK = 248
 
 
 @vectorised

@@ -14,7 +14,7 @@ from .krylov import conjugate_gradients
 from .operator import BlockOperator, Blocks
 from .system import NormalSystem
 
-# The solve's residual is the dual residual, which the bound multiplies by a distance to the optimum.
+# The solve's residual is the dual residual, which the bound multiplies by a long distance.
 MARGIN = 1e-4
 FINEST_RTOL = 1e-14
 # The preconditioner turns a null direction into a singular value near 1e-9, not to be fitted.

@@ -62,7 +62,7 @@ class _Sampled:
 
     def factor(self, stiffness: Array, ground: Array) -> None:
         pivots, kept = np.empty(ground.size), np.flatnonzero(stiffness > 0)
-        links = [each.take(kept) for each in (*self.links, stiffness)]
+        links = self.links[0].take(kept), self.links[1].take(kept), stiffness.take(kept)
         while (count := laplacian.eliminate(*links, ground.copy(), pivots, *self.room)) < 0:
             self._allocate(2 * self.room[1].size)
         self.lower = self.dims, self.room[0][:count], self.room[1][:count]

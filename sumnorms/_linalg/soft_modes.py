@@ -36,7 +36,7 @@ class ClusterPreconditioner:
 
     def _at_ends(self, values: Array | None) -> Array:
         heads, tails = (np.bincount(end, values, self.count) for end in (self.head, self.tail))
-        return heads + tails
+        return np.add(heads, tails, dtype=float)
 
     def factor(self, nodes: Array, values: Array, closed: Mask, diagonal: Array | None) -> None:
         """`closed` marks the links that form clusters. `nodes` includes the `diagonal`."""

@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import Bounds
 
 import sumnorms as sn
+from sumnorms._driver import small_table
 from sumnorms._layouts import table
-from sumnorms._methods.primal_dual import routes, small
+from sumnorms._methods.primal_dual import krylov_sweeps, routes, small
 from tests.reference import assert_proved, optimum
 
 pytestmark = pytest.mark.kernels
@@ -126,6 +127,32 @@ def test_tiles_of_links_give_the_same_answer_on_any_number_of_workers(monkeypatc
     assert_array_equal(one.dual, three.dual)
 
 
+@pytest.fixture
+def krylov_steps(monkeypatch):
+    """Those of each solve."""
+    counts, solve = [], krylov_sweeps.inexact_cg
+
+    def counted(*arguments):
+        counts.append((answer := solve(*arguments))[3])
+        return answer
+
+    monkeypatch.setattr(krylov_sweeps, "inexact_cg", counted)
+    return counts
+
+
+def test_clusters_that_can_slide_cost_few_steps(krylov_steps):
+    for seed in range(3):
+        assert_proved(problem := network(8000, seed=seed), sn.solve(problem))
+    assert sum(krylov_steps) <= 3 * 180
+
+
+def test_facilities_that_can_slide_in_many_dimensions_cost_few_steps(krylov_steps):
+    rng, links = np.random.default_rng(0), network(2000).links / 3.5
+    problem = sn.Multifacility(rng.random((2000, 8)), sp.identity(2000), links)
+    assert_proved(problem, sn.solve(problem))
+    assert sum(krylov_steps) <= 150
+
+
 def test_a_named_factorisation_is_used_however_large_the_problem():
     assert sn.solve(network(1000), linear_solver="superlu").linear_solver == "superlu"
     assert sn.solve(square(2, 100), linear_solver="dense").linear_solver == "dense"
@@ -158,6 +185,20 @@ def test_one_call_an_iteration_takes_the_steps_of_the_sweeps(monkeypatch, family
     assert_proved(problem, fused)
     assert_allclose(fused.history["fun"], swept.history["fun"], rtol=1e-9)
     assert_allclose(fused.x, swept.x, rtol=1e-6)
+
+
+def test_a_small_table_goes_on_after_a_proof_that_fails(monkeypatch):
+    judge, calls = small_table.verdict, []
+
+    def refuse_once(evidence, tol):
+        calls.append(evidence)
+        return judge(evidence, tol) if len(calls) > 1 else None
+
+    problem = square(2, 20)
+    expected = sn.solve(problem).nit + 1
+    monkeypatch.setattr(small_table, "verdict", refuse_once)
+    assert_proved(problem, result := sn.solve(problem))
+    assert (len(calls), result.nit) == (2, expected)
 
 
 @pytest.mark.parametrize("family", [1, 2, 3, 4])

@@ -2,6 +2,7 @@
 
 import ast
 import errno
+import gc
 import io
 import os
 import shutil
@@ -11,10 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numba import TypingError
 from numba.core import config
 
 from sumnorms._kernels import cache
-from sumnorms._kernels.jit import kernel
+from sumnorms._kernels.jit import kernel, vectorised
 
 FLOATS, INTEGERS = np.array([1.5, 2.0]), np.array([3, 4])
 
@@ -135,7 +137,7 @@ def test_no_standard_error(call, monkeypatch):
 HELPER = "from .jit import inlined\n@inlined\ndef factor(): return {}\n"
 CALLER = """
 from .helper import factor
-from .jit import kernel
+from .jit import kernel, vectorised
 
 @kernel
 def scaled(values):
@@ -188,6 +190,34 @@ def test_the_key_covers_every_source_of_a_kernel():
             assert {
                 Path(cache.PACKAGE, *name.split(".")).with_suffix(".py") for name in outside
             } <= keyed
+
+
+@kernel
+def rounding_of_sum(a, b):
+    return (a + b) - a - b
+
+
+def calls_another(a, b):
+    return rounding_of_sum(a, b)
+
+
+def test_a_callee_is_compiled_only_into_its_caller_and_keeps_its_arithmetic(call):
+    assert vectorised(calls_another)(1.0, 1e-20) == -1e-20  # reordered, it would be 0
+    assert not rounding_of_sum.signatures and cache.tally["compiled"] == 1
+    loaded = vectorised(calls_another)
+    assert loaded(1.0, 1e-20) == rounding_of_sum(1.0, 1e-20) == -1e-20 and loaded.stats.cache_hits
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(call, collecting):
+    (gc.enable if collecting else gc.disable)()
+    try:
+        assert call() and gc.isenabled() == collecting
+        with pytest.raises(TypingError):
+            kernel(first_doubled)(1.0)
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
 
 
 def test_a_closure_is_refused():

@@ -68,21 +68,21 @@ def solver_for(size: int) -> str:
 def small_steps(points: Array, anchors: Array, packed: Array, tol: float) -> Path:
     """The iterates of `smoothed_steps` from least squares, for the arrays of a `Table`."""
     (n, m), d = anchors.shape, points.shape[1]
-    limits = None if solver_for(n * d) == "dense" else _LIMITS
+    solver = (np.empty((n * d, n * d)), None) if solver_for(n * d) == "dense" else (None, _LIMITS)
     width = -(-(n + m) // LANES) * LANES
     weights, places, u = np.zeros((n, width)), np.zeros((d, width)), np.zeros((n, d, width))
     places[:, n : n + m] = points.T
     count, total_weight = arrange(anchors, packed, weights)
     if not 1 / EXTREME < total_weight < EXTREME:
         return Halt("The weights need scaling.")
-    iterate = partial(iterate_small, dimension(d), weights, places, u)
+    iterate = partial(iterate_small, dimension(d), weights, places, u, np.zeros((n, d + 2, width)))
 
     def dual(factor: float) -> Dual:
         gather_small(weights, u, factor, y := np.empty(count * d))
         return Dual(y)
 
     x, _, fun, _, _, step = iterate(
-        np.zeros(n * d), FLAT, math.inf, ROUGH_START * total_weight / FLAT, _NO_CORRECTOR, limits
+        np.zeros(n * d), FLAT, math.inf, ROUGH_START * total_weight / FLAT, _NO_CORRECTOR, *solver
     )
     if not step:
         return Halt("Least squares failed.")
@@ -97,7 +97,7 @@ def small_steps(points: Array, anchors: Array, packed: Array, tol: float) -> Pat
             if abs_gap < TABLED_LAST_GAP * tol * fun
             else math.inf
         )
-        x, mu, fun, abs_gap, largest, step = iterate(x, mu, enough, fine, _RULES, limits)
+        x, mu, fun, abs_gap, largest, step = iterate(x, mu, enough, fine, _RULES, *solver)
         if not step:
             return Halt("The line search failed.")
         factor = (1 - 8 * EPS) / math.sqrt(max(largest, 1.0))
