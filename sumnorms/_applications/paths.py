@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import finite_array
 from .._driver.solve import solve
+from .._linalg.analyses import Analyses
 from .._problems.multifacility import Multifacility
 from .._problems.scaling import Family
 from .._problems.sum_of_norms import SumOfNorms
@@ -72,7 +73,7 @@ class Tracker:
     ) -> None:
         self.family, self.solver, self.name, self.keywords = family, solver, name, dict(keywords)
         self.x0, self.count, self.clock = self.keywords.pop("x0", None), 0, Deadline()
-        self.verbose = self.keywords.get("verbose", 0)
+        self.verbose, self.analyses = self.keywords.get("verbose", 0), Analyses()
         if self.verbose == 1:
             self.keywords["verbose"] = 0
 
@@ -89,7 +90,8 @@ class Tracker:
             keywords["time_limit"] = max(keywords["time_limit"] - self.clock.elapsed, 0.0)
         if earlier is not None:
             x0 = self.family.warm_start(earlier, earlier[self.name], scale)
-        result = self.solver(self.family.member(scale), x0=x0, **keywords)
+        with self.analyses.lent():
+            result = self.solver(self.family.member(scale), x0=x0, **keywords)
         result[self.name], self.count = float(scale), self.count + 1
         if self.verbose:
             place = f"{self.count}/{total}" if total else f"{self.count}"

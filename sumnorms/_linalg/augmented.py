@@ -15,6 +15,7 @@ even where the stiffness of the rows spans more than the 16 digits of a double.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,6 +24,7 @@ from .._kernels import csr, ldl
 from .._kernels.inverse_blocks import invert_blocks
 from .._runtime.cached import cached_property
 from .._types import EPS, Array, Indices, Mask, Sparse
+from .analyses import analysed
 from .ldl import LDL
 from .lifted import SOFTEST, LiftedSystem
 from .operator import BlockOperator, Blocks, widest_clique
@@ -46,10 +48,13 @@ SHORT_BLOCK = 16
 class AugmentedSystem(LiftedSystem):
     """`rank` is 1 if left and right are parallel in every block, as for Euclidean norms, or 2.
 
-    Making one only chooses the order of the pivots, so that its cost can be judged.
+    Making one only chooses the order of the pivots, so that its cost can be judged. `order` is
+    that of the normal equations, if it is known.
     """
 
-    def __init__(self, operators: Sequence[BlockOperator], name: str, rank: int) -> None:
+    def __init__(
+        self, operators: Sequence[BlockOperator], name: str, rank: int, order: Indices | None = None
+    ) -> None:
         super().__init__(operators, name)
         self.A = A = sp.csr_array(sp.vstack([each.tocsr() for each in operators], format="csr"))
         shifted = zip(operators, self.ends, strict=False)
@@ -75,11 +80,17 @@ class AugmentedSystem(LiftedSystem):
         whole = sp.csr_array((np.r_[places, places[self.total :]], ends), (self.total,) * 2)
         self.pattern = np.asarray(whole.indptr, np.intp), np.asarray(whole.indices, np.intp)
         self.source = whole.data - 1
-        self.elimination, self.like_normal = self._cheapest(whole.astype(bool))
+        self.elimination, self.like_normal = analysed(
+            ("augmented", n), self.pattern, partial(self._cheapest, whole, order)
+        )
 
-    def _cheapest(self, whole: Sparse) -> tuple[Elimination, bool]:
+    def _cheapest(self, whole: Sparse, order: Indices | None) -> tuple[Elimination, bool]:
         """The better of two orders, and whether it is that of the normal equations."""
-        sizes, lengths = np.diff(self.starts), np.diff(self.A.indptr)
+        if order is not None:
+            known = Elimination.of(whole, np.r_[self.size : self.total, order])
+            if known.work <= MODEST_WORK * self.rows.size:
+                return known, True
+        sizes, lengths, whole = np.diff(self.starts), np.diff(self.A.indptr), whole.astype(bool)
         indptr, indices, _ = self._csr[0]
         widths = np.diff(csr.supports(self.starts, indptr, indices, self.size)[0])
         widest = widest_clique(self.size)

@@ -58,7 +58,7 @@ class Cholmod:
     def __init__(
         self, indptr: Indices, indices: Indices, order: str = "amd", mode: str = "auto"
     ) -> None:
-        self.module, self.order, self.mode = require(), order, mode
+        self.module, self.ordering, self.mode = require(), order, mode
         size = indptr.size - 1
         self.matrix = sp.csc_matrix((np.ones(indices.size), indices, indptr), shape=(size, size))
         self.modern = hasattr(self.module, "CholeskyFactor")
@@ -73,11 +73,11 @@ class Cholmod:
         matrix.has_canonical_format = True
         if not self.modern:
             self.handle = self.module.analyze(
-                matrix, mode=self.mode, ordering_method=self.order, use_long=self.long
+                matrix, mode=self.mode, ordering_method=self.ordering, use_long=self.long
             )
             return
         self.handle = self.module.CholeskyFactor(
-            matrix, lower=True, order=self.order, supernodal_mode=self.mode
+            matrix, lower=True, order=self.ordering, supernodal_mode=self.mode
         )
         # Version 0.5.0 makes a supernodal factor simplicial once it has values, and each later
         # factorisation then goes without BLAS. So each starts from a copy of the analysis.
@@ -100,8 +100,9 @@ class Cholmod:
                     ) from error
                 self.long = True
 
-    def permutation(self) -> Indices:
-        """Pivot ``k`` is row and column ``permutation()[k]``."""
+    @property
+    def order(self) -> Indices:
+        """Pivot ``k`` is row and column ``order[k]``."""
         return np.array(self.handle.perm if self.modern else self.handle.P(), np.intp)
 
     def factor(self, values: Array) -> bool:

@@ -20,7 +20,7 @@ from .ldl import Definite
 # Beyond fronts of this size, BLAS is faster than the kernel.
 LARGEST_FRONT = 128
 # With no front larger than this, CHOLMOD's simplicial method has no overhead to save.
-THIN = 16
+THIN = 32
 # CHOLMOD cannot be interrupted. It takes about half a second for so many multiplications.
 LONGEST_CALL = 1e10
 
@@ -40,7 +40,7 @@ class Condensed:
 
     def __init__(self, indptr: Indices, indices: Indices) -> None:
         size = indptr.size - 1
-        self.order = Cholmod(indptr, indices, mode="simplicial").permutation()
+        self.order = Cholmod(indptr, indices, mode="simplicial").order
         rank = np.empty(size, np.intp)
         rank[self.order] = np.arange(size)
         rows, columns = rank[indices], np.repeat(rank, np.diff(indptr))

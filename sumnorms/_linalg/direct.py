@@ -9,12 +9,14 @@ gradients on the true matrix restore the accuracy.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.linalg import blas
 
 from .._kernels.symmetric import compress, regularise, symmetric_multiply
 from .._types import Array, Indices
+from .analyses import analysed
 from .backends import Backend, Dense, SuperLU
 from .border import Border, Solve
 from .cholmod import Cholmod
@@ -45,7 +47,9 @@ class Pattern:
             every = np.arange(size)
             rows = np.concatenate([every, *(plan.rows for plan in self.assemblies)])
             columns = np.concatenate([every, *(plan.columns for plan in self.assemblies)])
-            self.indptr, self.indices, slots = compress(rows, columns, size)
+            self.indptr, self.indices, slots = analysed(
+                "pattern", (rows, columns), partial(compress, rows, columns, size)
+            )
             ends = np.cumsum([size, *(plan.rows.size for plan in self.assemblies)])
             self.diagonal, *self.slots = np.split(slots, ends[:-1])
             self.count = self.indices.size
@@ -57,6 +61,14 @@ class Pattern:
         if self.dense:
             return np.asarray(blas.dsymv(1.0, values.reshape(self.size, -1).T, x, lower=True))
         return symmetric_multiply(self.indptr, self.indices, values, x)
+
+
+def _backend(name: str, tuned: bool, indptr: Indices, indices: Indices) -> Backend:
+    if not tuned:
+        return (Cholmod if name == "cholmod" else SuperLU)(indptr, indices)
+    if name == "cholmod":
+        return Condensed(indptr, indices)
+    return Definite(indptr, indices, minimum_degree(indptr, indices))
 
 
 class DirectSystem(NormalSystem):
@@ -75,19 +87,18 @@ class DirectSystem(NormalSystem):
         self.backend: Backend
         if pattern.dense:
             self.backend = Dense(self.size)
-        elif tuned and name == "cholmod":
-            self.backend = Condensed(pattern.indptr, pattern.indices)
-        elif tuned:
-            order = minimum_degree(pattern.indptr, pattern.indices)
-            self.backend = Definite(pattern.indptr, pattern.indices, order)
         else:
-            self.backend = (Cholmod if name == "cholmod" else SuperLU)(
-                pattern.indptr, pattern.indices
-            )
+            lower = pattern.indptr, pattern.indices
+            self.backend = analysed((name, tuned), lower, partial(_backend, name, tuned, *lower))
         self.values = np.empty(pattern.count)
         self.regularisation = LEAST_REGULARISATION
         self.border: Border | None = None
         self._inverse: Solve = self.backend.solve
+
+    @property
+    def order(self) -> Indices | None:
+        """That of the pivots, if the back end tells it and the last factor had no border."""
+        return None if self.border else getattr(self.backend, "order", None)
 
     def begin(self) -> tuple[Array, Indices]:
         """Zeroed values, and the first operator's slots, for a fused kernel to add to."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from .._kernels.fill import elimination_tree
 from .._kernels.jit import LARGEST_UNROLLED
 from .._types import Array, Indices
 from . import cholmod
+from .analyses import analysed
 from .laplacian import DENSE_LINKS, Diagonal
 from .operator import BlockOperator
 from .ordering import order_of
@@ -83,20 +85,25 @@ def _fill(graph: Any, enough: float, hopeless: float) -> tuple[float, float]:
     """The entries and the operations of the scalar factor. A band ordering answers at once if it
     needs fewer operations than `enough`, or more than `hopeless`."""
     if graph not in _FILL:
-        n, linked = graph.count, ~graph.anchors
-        ends = graph.head[linked], graph.tail[linked]
-        places = np.concatenate(ends), np.concatenate(ends[::-1])
-        pattern = sp.csr_array((np.ones(places[0].size, bool), places), (n, n))
-        arrays = pattern.indptr.astype(np.intp), pattern.indices.astype(np.intp)
-
-        def counted(order: Indices) -> Array:
-            return elimination_tree(*arrays, order.astype(np.intp))[0].astype(float)
-
-        counts = counted(reverse_cuthill_mckee(pattern, True))
-        if enough < counts @ counts < hopeless:
-            counts = counted(order_of(pattern))
-        _FILL[graph] = float(counts.sum()), float(counts @ counts)
+        count = partial(_count_fill, graph, enough, hopeless)
+        _FILL[graph] = analysed(("fill", graph.count), (graph.head, graph.tail), count)
     return _FILL[graph]
+
+
+def _count_fill(graph: Any, enough: float, hopeless: float) -> tuple[float, float]:
+    n, linked = graph.count, ~graph.anchors
+    ends = graph.head[linked], graph.tail[linked]
+    places = np.concatenate(ends), np.concatenate(ends[::-1])
+    pattern = sp.csr_array((np.ones(places[0].size, bool), places), (n, n))
+    arrays = pattern.indptr.astype(np.intp), pattern.indices.astype(np.intp)
+
+    def counted(order: Indices) -> Array:
+        return elimination_tree(*arrays, order.astype(np.intp))[0].astype(float)
+
+    counts = counted(reverse_cuthill_mckee(pattern, True))
+    if enough < counts @ counts < hopeless:
+        counts = counted(order_of(pattern))
+    return float(counts.sum()), float(counts @ counts)
 
 
 def affordable_steps(graph: Any, shape: Shape, stored: bool, usual: float) -> float:

@@ -115,6 +115,7 @@ class Definite:
         self.entries = indices, np.repeat(np.arange(size), np.diff(indptr))
         half = sp.csr_array((np.ones(indices.size, bool), self.entries), (size, size))
         self.elimination = Elimination.of(half + half.T, order)
+        self.order = self.elimination.order
 
     @cached_property
     def ldl(self) -> LDL:

@@ -22,7 +22,7 @@ THIN, ALIKE = 24, 0.8
 def minimum_degree(indptr: Indices, indices: Indices) -> Indices:
     """The order of the pivots for a CSC lower triangle."""
     if cholmod.library():
-        return cholmod.Cholmod(indptr, indices, mode="simplicial").permutation()
+        return cholmod.Cholmod(indptr, indices, mode="simplicial").order
     # SuperLU's own minimum degree can take minutes on the very graphs that fill in. COLAMD is
     # quick, but orders MᵀM, so M gets a row for each entry. SciPy offers it only with a factor of a
     # square matrix: M is stored as zeros below an identity, whose factor costs nothing.

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .._runtime.memory import fits
+from .._types import Indices
 from . import cholmod
 from .augmented import AugmentedSystem
+from .direct import DirectSystem
 from .ldl import ENTRY_BYTES
 from .operator import BlockOperator, Counts
 from .rows import RowSystem
@@ -72,10 +74,12 @@ def lifted_system(operators: Sequence[BlockOperator], rank: int) -> NormalSystem
     )
 
 
-def _augmented(operators: Sequence[BlockOperator], name: str, rank: int) -> AugmentedSystem | None:
+def _augmented(
+    operators: Sequence[BlockOperator], name: str, rank: int, order: Indices | None = None
+) -> AugmentedSystem | None:
     if not fits(ANALYSIS_BYTES * _counts(operators).entries):
         return None
-    system = AugmentedSystem(operators, name, rank)
+    system = AugmentedSystem(operators, name, rank, order)
     return system if fits(ENTRY_BYTES * system.elimination.entries) else None
 
 
@@ -84,7 +88,8 @@ def precise_system(system: NormalSystem, rank: int) -> AugmentedSystem | None:
     if system.operators[0].kind == "operator":
         return None
     found = system if isinstance(system, AugmentedSystem) else None
-    found = found or _augmented(system.operators, system.name, rank)
+    order = system.order if isinstance(system, DirectSystem) else None
+    found = found or _augmented(system.operators, system.name, rank, order)
     if found is None or found.elimination.work > MOST_PRECISE_WORK:
         return None
     found.ldl.make_precise()

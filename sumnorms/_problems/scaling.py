@@ -55,9 +55,11 @@ class Family:
         problem, dual = self.problem, earlier.dual
         if not (before and scale and isinstance(dual, np.ndarray)):
             return Result(x=earlier.x)
-        dual, first = dual.copy(), 0
+        factors: Any = scale / before
         if isinstance(problem, Multifacility):
-            first = dual.size - problem.links.nnz * problem.points.shape[1]
+            # A link that has closed needs no more force to stay so.
+            grows = np.arange(earlier.active.size) >= earlier.active.size - problem.links.nnz
+            grows &= ~earlier.active | (scale < before)
+            factors = np.repeat(np.where(grows, factors, 1.0), problem.points.shape[1])
         with np.errstate(over="ignore", invalid="ignore"):
-            dual[first:] *= scale / before
-        return Result(x=earlier.x, dual=dual)
+            return Result(x=earlier.x, dual=dual * factors)

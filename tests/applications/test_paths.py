@@ -7,6 +7,8 @@ import scipy.sparse as sp
 from scipy.optimize import Bounds
 
 import sumnorms as sn
+from sumnorms._linalg import direct
+from sumnorms._linalg.analyses import Analyses, analysed
 from tests.reference import assert_proved, optimum
 
 SCALES = [2, 0, 0.5, 0.45, 2, 10]
@@ -48,6 +50,47 @@ def test_a_path_takes_fewer_iterations_than_cold_solves():
     path = sn.solve_path(problem, scales)
     cold = sn.solve(sn.Multifacility(problem.points, problem.weights, 1.05 * problem.links))
     assert path[-1].fun == pytest.approx(cold.fun, rel=2e-8) and path[-1].nit < cold.nit
+
+
+def lattice(side, scale=1):
+    rng, steps = np.random.default_rng(0), sp.eye(side, k=1)
+    links = sp.kron(steps, sp.eye(side)) + sp.kron(sp.eye(side), steps)
+    return sn.Multifacility(rng.random((side**2, 2)), sp.eye(side**2), 0.3 * scale * links)
+
+
+def test_no_point_of_a_path_costs_half_again_as_much_as_a_cold_solve():
+    scales = np.geomspace(0.5, 4, 8)
+    for scale, warm in zip(scales, sn.solve_path(lattice(30), scales), strict=True):
+        assert_proved(problem := lattice(30, scale), warm)
+        assert warm.nit <= 1.5 * sn.solve(problem).nit
+
+
+@pytest.mark.parametrize("linear_solver", ["auto", "superlu"])
+def test_a_path_analyses_its_pattern_once(monkeypatch, linear_solver):
+    made, make = [], direct._backend
+    monkeypatch.setattr(direct, "_backend", lambda *given: made.append(given) or make(*given))
+    rng, scales = np.random.default_rng(0), [0.5, 1, 2, 4]
+    bends = sp.csr_array(np.diff(np.eye(300), 2, axis=0))
+    squares = sp.eye(300), rng.normal(size=300)
+    problems = [sn.SumOfNorms(bends, np.zeros(298), 1, weights=w, squares=squares) for w in scales]
+    path = sn.solve_path(problems[1], scales, linear_solver=linear_solver)
+    assert len(made) == 1
+    for problem, result in zip(problems, path, strict=True):
+        assert_proved(problem, result)
+        assert result.fun == pytest.approx(sn.solve(problem).fun, rel=2e-8)
+    assert len(made) == 1 + len(scales)  # nothing is kept beyond the path
+
+
+def test_an_analysis_is_lent_to_one_user_and_only_for_its_own_pattern():
+    store, pattern = Analyses(), (np.arange(3),)
+    with store.lent():
+        first = analysed("factor", pattern, object)
+        assert analysed("factor", pattern, object) is not first
+    with store.lent():
+        assert analysed("order", pattern, object) is not first
+        assert analysed("factor", (np.arange(1, 4),), object) is not first
+        assert analysed("factor", (np.arange(3),), object) is first
+        assert analysed("factor", pattern, object) is not first
 
 
 def test_progress_is_a_line_for_each_scale(capsys):

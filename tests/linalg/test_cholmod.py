@@ -33,7 +33,7 @@ def assert_solves(factor, lower):
 def test_a_small_matrix_whose_factor_has_more_than_2_to_the_31_entries():
     lower = arrow(70_000)
     factor = cholmod.Cholmod(lower.indptr, lower.indices, "natural", "supernodal")
-    assert factor.long and factor.permutation().tolist() == list(range(70_000))
+    assert factor.long and factor.order.tolist() == list(range(70_000))
 
 
 @needs_cholmod

@@ -7,6 +7,7 @@ They take most other norms and large systems of rows. `_driver.stages` says when
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator
 from functools import partial
 from typing import Any
@@ -25,9 +26,11 @@ from .sweeps import Sweeps
 
 # With more constraint rows than this for each variable, smoothed steps tend to stall.
 FEW_ROWS = 0.1
-# A warm start is used if its relative gap is below the first. Its μ is the second times the gap for
-# a unit of weight.
-WARM_GAP, WARM_SMOOTHING = 0.1, 1.0
+# A warm start's dual point is used if its relative gap is below the first. Its μ is about how far x
+# has to go, which is the root of the dual residual's part, but at most the second times that part.
+WARM_GAP, WARM_SMOOTHING = 1e-3, 1e3
+# A row binds at a warm start if its slack is below this share of a typical residual.
+BINDING = 1e-4
 
 
 def suits_smoothing(form: NormForm) -> bool:
@@ -64,25 +67,31 @@ def starts(form: NormForm, sweeps: Sweeps | None = None) -> Generator[Iterate, N
     return best
 
 
+def _warm_gaps(form: NormForm, given: Iterate, y: Array) -> tuple[float, float]:
+    """The two parts of the absolute gap of `given` and y, roughly: the complementarity, and the
+    square of the dual residual over twice a typical stiffness. New weights show in the latter."""
+    norms, pairing, _, net, _ = form.layout.measure(given.x, y, EXACTLY)
+    length = form.scales(given.x, given.fun)[0]
+    stiffness = form.layout.forces / length
+    if squares := form.squares:
+        net = net + squares.operator.adjoint(squares.misfit(given.x))
+        stiffness = squares.operator.gross(np.ones(squares.d.size)).mean() ** 2
+    if limits := form.constraints:  # the multipliers of the rows that bind are not known
+        binds = limits.slack(given.x) <= BINDING * length
+        net = net * (limits.operator.gross(binds.astype(float)) == 0)
+    return abs(norms - pairing), float(np.sum(net * net / np.maximum(stiffness, EPS**2))) / 2
+
+
 def _warm_start(form: NormForm, sweeps: Sweeps, given: Iterate) -> Start | None:
-    """A start from the user's x and dual point, unless their gap is hardly better than none."""
+    """A start from the user's x and dual point, unless their gap is too large for that to pay."""
     if (y := form.dual_start) is None or not sweeps.resume(y):
         return None
-    norms, pairing = form.layout.measure(given.x, y, EXACTLY)[:2]
-    gap = abs(norms - pairing)
-    if squares := form.squares:
-        # Where the weights have changed, the gap may show only in the balance with the squares.
-        net = form.terms.operator.adjoint(y) + squares.operator.adjoint(squares.misfit(given.x))
-        gap += (
-            float(net @ net)
-            / 2
-            / max(float(squares.operator.gross(np.ones(squares.d.size)).mean()), EPS) ** 2
-        )
-    if not gap < WARM_GAP * given.fun:
+    slack, pull = (gap / (given.fun or math.nan) for gap in _warm_gaps(form, given, y))
+    if not slack + pull < WARM_GAP:
         sweeps.resume(np.zeros(y.size))
         return None
-    gap = max(gap, 0.1 * form.settings.tol * given.fun)
-    return Start(given, sweeps, WARM_SMOOTHING * gap / form.layout.total_weight)
+    share = max(slack + min(math.sqrt(pull), WARM_SMOOTHING * pull), 0.1 * form.settings.tol)
+    return Start(given, sweeps, share * given.fun / form.layout.total_weight)
 
 
 def smoothed(form: NormForm, settings: Settings) -> Path:
