@@ -161,7 +161,7 @@ def test_tiles_and_workers_do_not_change_the_answer(shape, monkeypatch):
 
 # Each of these once ended unproved, or (3219, 20727, 21276) was proved wrongly.
 HARD = [95, 110, 285, 385, 590, 640, 697, 744, 854, 940, 1840, 2270, 3219, 5018, 7309, 7775]
-HARD += [20727, 21276]
+HARD += [2765, 20727, 21276]
 
 
 @pytest.mark.parametrize("seed", HARD)

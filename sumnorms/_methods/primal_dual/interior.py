@@ -76,9 +76,12 @@ def _iterate(
     """The present point with the bound that its dual point gives, and its true complementarity."""
     form, x = stepper.form, stepper.form.within_bounds(stepper.x)
     if last_fun < NEGLIGIBLE * stepper.length * form.terms.total_weight:
-        # An optimum of exactly 0 at x = 0 is otherwise approached for ever.
+        # An optimum of 0 is otherwise approached for ever at x = 0. Elsewhere the rounding of a
+        # heavy term holds the target up, and with it the residuals of the light ones.
         tiny = np.abs(x) < NEGLIGIBLE * max(stepper.length, np.abs(x).max())
-        x = min(x, np.where(tiny, 0.0, x), key=form.objective)
+        x = min(
+            form.within_bounds(stepper.exact_fit()), x, np.where(tiny, 0.0, x), key=form.objective
+        )
     y = [part.y.copy() for part in stepper.parts]
     dual = partial(Dual, y[0], y[1] if form.squares else None, -y[-1] if form.constraints else None)
     bound = form.working_certificate.bound(x, dual())

@@ -155,6 +155,14 @@ class Stepper:
         if self.of_rows and self.form.constraints:
             self.of_rows.r[:] = self.form.constraints.slack(self.x)
 
+    def exact_fit(self) -> Array:
+        """x after a step of least squares on the terms, with the last factor and its weights."""
+        if not self.system.blocks:  # it has just been sharpened
+            return self.x
+        terms, forces = self.form.terms, [np.zeros(part.r.size) for part in self.parts]
+        forces[0] = self.of_terms.blocks.times(terms.starts, terms.residual(self.x))
+        return self.x + self.system.balance(forces).dx
+
     def _is_inexact(self) -> bool:
         if not self.may_sharpen or self.system.name == "iterative":  # which is inexact on purpose
             return False
