@@ -101,8 +101,8 @@ def matrices(d: int) -> None:
         solve(SumOfNorms(matrix, b, d, constraints=LinearConstraint(np.ones(8), 1, 1)))
     # A stiff trend filter, a chain with a dense row, and a chain that a spanning tree proves.
     steps, level = _differences(300), _random(300)
-    bends = 1e9 * (steps @ steps)[2:]
-    solve(SumOfNorms(bends, np.zeros(298), 1, squares=(sp.eye(300), level)))
+    bends = 1e9 * (steps @ steps @ steps)[3:]
+    solve(SumOfNorms(bends, np.zeros(297), 1, squares=(sp.eye(300), level)))
     solve(SumOfNorms(sp.vstack([steps, level[None]]), _random(301), 1))
     solve(SumOfNorms(sp.vstack([_differences(1000)] * 2), _random(2000), 1))
     # Only large problems have a factor with wide supernodes, so one is made directly.

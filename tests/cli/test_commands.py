@@ -66,7 +66,8 @@ def test_every_command_reports_in_every_way(command, run):
         "npy": np.load,
         "json": lambda path: json.loads(Path(path).read_text())["x"],
     }.items():
-        assert run(f"{command} -o a.{suffix}")[0] == 0
+        code, answer, _ = run(f"{command} --json -o a.{suffix}")
+        assert code == 0
         np.testing.assert_array_equal(load(f"a.{suffix}"), answer["x"])
 
 

@@ -8,6 +8,7 @@ import pytest
 from sumnorms._cli import first_calls
 from sumnorms._kernels import cache
 from sumnorms._kernels.jit import kernel
+from sumnorms._linalg import cholmod
 
 # In a process of its own, where no other test has called a kernel.
 UNREACHED = """
@@ -33,6 +34,8 @@ def test_every_kernel_is_reached():
     assert done.returncode == 0 and "warning" not in done.stderr.lower(), done.stderr
     assert "reached sumnorms._kernels.medians solve_members" in done.stdout
     missed = [line for line in done.stdout.splitlines() if line.startswith("missed")]
+    if not cholmod.library():  # these kernels only prepare its work
+        missed = [line for line in missed if "_kernels.condense " not in line]
     assert not missed, "add a solve that calls these to sumnorms/_cli/first_calls.py"
 
 
