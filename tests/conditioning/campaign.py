@@ -6,6 +6,7 @@ or that used a named method or an operator, is checked like the rest but counted
 
 import argparse
 import collections
+import multiprocessing
 import sys
 import traceback
 
@@ -34,7 +35,8 @@ def main():
     parser.add_argument("--first", type=int, default=0)
     arguments = parser.parse_args()
     seeds = range(arguments.first, arguments.first + arguments.problems)
-    counts = collections.Counter(map(outcome, seeds))
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        counts = collections.Counter(pool.imap(outcome, seeds, 20))
     print(f"| Family | Problems | {' | '.join(map(str.capitalize, COLUMNS))} |\n|{' --- |' * 7}")
     for family in sorted({family for family, _ in counts}):
         row = [counts[family, column] for column in COLUMNS]
