@@ -81,8 +81,9 @@ class Network:
         """The strongest spanning tree; None if it misses a variable that other rows may hold."""
         head, tail, strength, entangled = self._ties
         ground, held = self.size, np.flatnonzero(self.holds)
-        if (entangled & (self.holds == 0)).any() and not head.size:
-            return None
+        if not head.size:  # the tree is a star
+            star = np.r_[ground, :ground], np.full(ground + 1, ground), self.holds / self.unit
+            return None if (entangled & (self.holds == 0)).any() else _Tree(*star)
         ends = np.r_[np.minimum(head, tail), held], np.r_[np.maximum(head, tail), 0 * held + ground]
         strength, shape = np.r_[strength, (self.holds / self.unit)[held]], (ground + 1,) * 2
         # Parallel ties add up, and the least tree of the negated strengths is the strongest.

@@ -65,9 +65,14 @@ def add_transposed(indptr: Indices, indices: Indices, data: Array, y: Array, sum
     high, middle, low = sums[0], sums[1], sums[2]
     for row in range(indptr.size - 1):
         first = np.uintp(indptr[row])
-        for k in range(first, np.uintp(indptr[row + 1])):
-            j = np.uintp(indices[k]) if indices.size else k - first
-            high[j], middle[j], low[j] = _add(high[j], middle[j], low[j], data[k], y[row])
+        force = y[row]
+        for j in range(
+            np.uintp(0 if indices.size else indptr[row + 1] - indptr[row])
+        ):  # a full row is vectorised
+            high[j], middle[j], low[j] = _add(high[j], middle[j], low[j], data[first + j], force)
+        for k in range(first, np.uintp(indptr[row + 1]) if indices.size else first):
+            i = np.uintp(indices[k])
+            high[i], middle[i], low[i] = _add(high[i], middle[i], low[i], data[k], force)
 
 
 @kernel

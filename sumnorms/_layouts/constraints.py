@@ -78,6 +78,7 @@ class Constraints:
             where=np.arange(self.h.size) >= self.equalities,
         )
         self.is_bound = self.source < size
+        self._typical: tuple[Array, float] | None = None
         widths = np.diff(indptr)[self.source]
         pointers = np.concatenate([[0], np.cumsum(widths)])
         entries = np.repeat(indptr[self.source] - pointers[:-1], widths) + np.arange(pointers[-1])
@@ -126,8 +127,10 @@ class Constraints:
         return float(np.max(excess / (self.sizes(x) + floor)))
 
     def _typical_limit(self) -> float:
-        limits = np.abs(self.h[self.h != 0])
-        return float(np.median(limits)) if limits.size else np.inf
+        if self._typical is None or self._typical[0] is not self.h:  # a copy may have another h
+            limits = np.abs(self.h[self.h != 0])
+            self._typical = self.h, float(np.median(limits)) if limits.size else np.inf
+        return self._typical[1]
 
     def marginals(self, z: Array, unit: float) -> list[Array]:
         """The derivatives of the user's optimum by the limits of each of the user's constraints."""

@@ -85,9 +85,19 @@ class SparseMatrix(BlockOperator):
         return csr.supports(self.starts, self.indptr, self.indices, self.size)
 
     @cached_property
+    def _is_scalar(self) -> bool:
+        """Whether each block is one entry, as in bounds or a plain fit. That needs no kernel."""
+        return self.starts.size == self.indptr.size and np.array_equal(self.indptr, self.starts)
+
+    @cached_property
+    def _widths(self) -> Indices:
+        """The number of columns that each block touches."""
+        return np.diff(self.indptr if self._is_scalar else self._supports[0])
+
+    @cached_property
     def _wide(self) -> Mask:
         """Blocks whose clique alone has several times as many entries as there are columns."""
-        wide = np.diff(self._supports[0]) > widest_clique(self.size)
+        wide = self._widths > widest_clique(self.size)
         return wide & (np.count_nonzero(wide) <= MOST_WIDE)
 
     @cached_property
@@ -101,7 +111,7 @@ class SparseMatrix(BlockOperator):
 
     @cached_property
     def _counts(self) -> Counts:
-        widths = np.diff(self._supports[0]).astype(float)
+        widths = self._widths.astype(float)
         wide_rows = np.diff(self.starts)[widths > widest_clique(self.size)].sum()
         long_rows = float(np.sum(np.diff(self.indptr) > 1))
         return Counts(self.data.size, float(widths @ (widths + 1) / 2), long_rows, float(wide_rows))
@@ -120,13 +130,15 @@ class SparseMatrix(BlockOperator):
         return self.starts.size < self.indptr.size and bool(self._wide.any())
 
     def entry_count(self) -> float:
-        widths = np.diff(self._supports[0])[~self._wide].astype(float)
+        widths = self._widths[~self._wide].astype(float)
         count = float(widths @ (widths + 1) / 2)
         return count + (self._wide_rows[1].entry_count() if self._splits() else 0)
 
     def assembly(self, dense: bool) -> Assembly:
         if dense and self.dense_rows().any():
             return self._with_dense_blocks()
+        if self._is_scalar:
+            return Assembly(self.indices, self.indices, self._add_to_diagonal)
         pointers, support, places = self._supports
         skip = np.zeros(self.starts.size - 1, bool) if dense else self._wide
 
@@ -143,6 +155,9 @@ class SparseMatrix(BlockOperator):
             return self._with_wide_blocks(narrow)
         return narrow._replace(border=self._row_border) if skip.any() else narrow
 
+    def _add_to_diagonal(self, blocks: Blocks, values: Array, slots: Indices) -> None:
+        np.add.at(values, slots, (blocks.diagonal - blocks.left * blocks.right) * self.data**2)
+
     def _with_dense_blocks(self) -> Assembly:
         """For a dense square: the dense blocks go through BLAS."""
         rows, array, rest = self.split()
@@ -153,7 +168,7 @@ class SparseMatrix(BlockOperator):
             for plan, own in plans:
                 plan.add(Blocks(*(part[own] for part in blocks)), values, slots)
 
-        return Assembly(_NONE, _NONE, add)
+        return plans[1][0]._replace(add=add)  # only the rest can need slots
 
     def _row_border(self, blocks: Blocks) -> list[tuple[float, Array]]:
         pairs = []
