@@ -79,7 +79,7 @@ def test_auto_goes_on_without_a_factor_and_the_command_names_the_cause(monkeypat
     real = cholmod.Cholmod._factor
 
     def exhausted(self):
-        if self.order == "natural":  # Weiszfeld's block-diagonal weights, which never fill in
+        if self.ordering == "natural":  # Weiszfeld's block-diagonal weights never fill in
             return real(self)
         failures.append(self)
         raise self.module.CholmodOutOfMemoryError("out of memory")

@@ -75,6 +75,7 @@ def test_normal_equations(name, solver):
 def test_the_condensed_factor(links, largest, monkeypatch):
     pytest.importorskip("sksparse.cholmod")
     monkeypatch.setattr(condensed, "LARGEST_FRONT", largest)
+    monkeypatch.setattr(condensed, "THIN", 16)  # so that fronts of this size are condensed too
     rng = np.random.default_rng(0)
     operator = graph(1100, 2, links, rng)
     system = fastest_direct([operator])
