@@ -64,13 +64,13 @@ def add_transposed(indptr: Indices, indices: Indices, data: Array, y: Array, sum
     """Add ``A.T @ y``."""
     high, middle, low = sums[0], sums[1], sums[2]
     for row in range(indptr.size - 1):
-        first = np.uintp(indptr[row])
-        force = y[row]
-        for j in range(
-            np.uintp(0 if indices.size else indptr[row + 1] - indptr[row])
-        ):  # a full row is vectorised
-            high[j], middle[j], low[j] = _add(high[j], middle[j], low[j], data[first + j], force)
-        for k in range(first, np.uintp(indptr[row + 1]) if indices.size else first):
+        first, last, force = np.uintp(indptr[row]), np.uintp(indptr[row + 1]), y[row]
+        if not indices.size:  # in a loop of its own, a full row is vectorised
+            for j in range(last - first):
+                entry = data[first + j]
+                high[j], middle[j], low[j] = _add(high[j], middle[j], low[j], entry, force)
+            continue
+        for k in range(first, last):
             i = np.uintp(indices[k])
             high[i], middle[i], low[i] = _add(high[i], middle[i], low[i], data[k], force)
 
