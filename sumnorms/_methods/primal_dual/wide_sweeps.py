@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,12 @@ class _Job(NamedTuple):
     """Whether other jobs add to the same facilities, so that it needs sums of its own."""
 
 
+def _solve_with_slides(laplacian: Laplacian, axes: Array, gains: Array, rhs: Array) -> Array:
+    z = laplacian.solve(rhs)
+    add_along(axes, gains, rhs.reshape(axes.shape), z.reshape(axes.shape))
+    return z
+
+
 class WideSweeps(KrylovSweeps):
     """The preconditioner is Weiszfeld's matrix: the Laplacian with the weights w / ω."""
 
@@ -60,9 +67,8 @@ class WideSweeps(KrylovSweeps):
             )
 
         count, b = edges.weights.size, edges.b if edges.b.any() else edges.b[:0]
-        for first, last in runs(
-            count, min(count * d // JOB, count // (LINKS_A_JOB * n), MOST_BANDS)
-        ):
+        most = min(count * d // JOB, count // (LINKS_A_JOB * n), MOST_BANDS)
+        for first, last in runs(count, most):
             ends, rows = (
                 (self.graph.head[first:last], self.graph.tail[first:last], _NONE),
                 slice(first * d, last * d),
@@ -91,7 +97,7 @@ class WideSweeps(KrylovSweeps):
         self.laplacian = Laplacian(*self.links, n, d, tabled=table.packed is not None)
         # In a table of links, no single term is much of a facility's stiffness.
         self.slides = table.packed is None and count > 0
-        self.precondition = self._precondition if self.slides else self.laplacian.solve
+        self.precondition = self.laplacian.solve
         self.padded = np.zeros((2, n + 1, d))
 
     def _pad(self, v: Array, slot: int = 0) -> Array:
@@ -143,12 +149,8 @@ class WideSweeps(KrylovSweeps):
             across += self.diagonal.reshape(n, d).max(axis=1)
         lost = np.minimum(lost * (edges >= 0), (1 - 16 * EPS) * across)
         scale = (across - lost) * across * np.einsum("ia,ia->i", r, r)
-        self.axes, self.gains = r, np.divide(lost, scale, out=np.zeros(n), where=scale > 0)
-
-    def _precondition(self, rhs: Array) -> Array:
-        z = self.laplacian.solve(rhs)
-        add_along(self.axes, self.gains, rhs.reshape(self.axes.shape), z.reshape(self.axes.shape))
-        return z
+        gains = np.divide(lost, scale, out=np.zeros(n), where=scale > 0)
+        self.precondition = partial(_solve_with_slides, self.laplacian, r, gains)
 
     def multiply(self, v: Array) -> Array:
         net = np.empty(self.padded.shape[1:])
